@@ -1,0 +1,5 @@
+"""Measurements behind docs/figures.md."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

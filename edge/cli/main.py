@@ -1,0 +1,73 @@
+"""The `edge` program."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from edge.cli import COMMANDS, Command
+from edge.errors import EdgeError
+from edge.ui.text import say, warn
+
+INSTALL_HOST = "install the host extra on this computer: pip install '.[host]' in the rehab-edge checkout"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are small: further BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except EdgeError as error:
+        warn(f"edge: {error}")
+    except ModuleNotFoundError as error:
+        warn(f"edge: this needs {error.name}; {INSTALL_HOST}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        warn(f"edge: {error.filename or 'the system'}: {error.strerror or error}. Check it and try again.")
+    except MemoryError:
+        warn("edge: out of memory. Use shorter recordings.")
+    except KeyboardInterrupt:
+        return 130
+    return 1
+
+
+def _dispatch(argv: list[str]) -> int:
+    top = argparse.ArgumentParser(prog="edge", description="Surface-EMG coaching for stroke rehabilitation.")
+    top.add_argument("--version", action="store_true", help="print the version")
+    _add_home(top, os.environ.get("EDGE_HOME"))
+    name = next((word for word, before in zip(argv, ["", *argv], strict=False) if _is_command(word, before)), None)
+    subparsers = top.add_subparsers(title="commands", metavar="COMMAND")
+    for each, command in (COMMANDS if name in COMMANDS else COMMANDS | _host_commands()).items():
+        parser = subparsers.add_parser(each, help=command.summary, description=command.summary)
+        if each == name:
+            module = import_module(command.module)
+            module.add_arguments(parser)
+            _add_home(parser, argparse.SUPPRESS)
+            parser.set_defaults(run=module.run)
+    args = top.parse_args(argv)
+    if args.version:
+        from importlib.metadata import version
+
+        say(f"rehab-edge {version('rehab-edge')}")
+        return 0
+    if "run" not in args:
+        top.print_help(sys.stderr)
+        return 2
+    return args.run(args) or 0
+
+
+def _is_command(word: str, before: str) -> bool:
+    return not word.startswith("-") and before != "--home"
+
+
+def _add_home(parser: argparse.ArgumentParser, default: str | None) -> None:
+    parser.add_argument("--home", metavar="DIR", default=default, help="the device's state folder (or EDGE_HOME)")
+
+
+def _host_commands() -> dict[str, Command]:
+    from importlib.metadata import entry_points
+
+    tables = [entry.load() for entry in entry_points(group="rehab_edge.commands")]
+    return {name: command for table in tables for name, command in table.items()}

@@ -1,0 +1,122 @@
+"""Features of filtered windows, shared by training and live use.
+
+`measure` needs only the window. `finish` also needs the reference covariance, which is learnt, so training
+can measure each window once and still keep held-out windows out of the reference.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from edge.formats.recipe import Features
+from edge.stream import Array, Floats, name_key
+
+_FLOOR = 1e-4  # of a firm contraction; keeps logarithms and inverses finite
+_RIDGE = 1e-3
+_SIDE = re.compile(r"(?<![a-z])(left|right|lt|rt|l|r)(?![a-z])")
+_OTHER_SIDE = {"left": "right", "right": "left", "lt": "rt", "rt": "lt", "l": "r", "r": "l"}
+_LAGS = np.abs(np.subtract.outer(np.arange(4), np.arange(4)))
+
+
+def ar4(x: Floats) -> Floats:
+    """The last Yule-Walker coefficient of x[n] = a1 x[n-1] + ... + a4 x[n-4] + noise."""
+    lagged = np.stack([np.vecdot(x[:, lag:], x[:, : x.shape[1] - lag]) for lag in range(5)], axis=1)
+    lagged[:, 0] += _FLOOR**3
+    return np.linalg.solve(lagged[:, _LAGS], lagged[:, 1:, None])[:, 3, 0]
+
+
+CLASSIC: dict[str, Callable[[Floats], Floats]] = {
+    "rms": lambda x: np.sqrt(np.vecdot(x, x) / x.shape[1]),
+    "var": lambda x: np.vecdot(x, x) / (x.shape[1] - 1),  # the filter has removed the mean
+    "mav": lambda x: np.abs(x).sum(1) / x.shape[1],
+    "wl": lambda x: np.abs(x[:, 1:] - x[:, :-1]).sum(1),
+    "ar4": ar4,
+    "energy": lambda x: np.vecdot(x, x),
+}
+
+
+def mirror_of(channels: Sequence[str]) -> list[int]:
+    """For each channel, its twin on the body's other side, or itself."""
+    keys = [name_key(name) for name in channels]
+    twins = [_SIDE.sub(lambda side: _OTHER_SIDE[side[0]], key) for key in keys]
+    return [keys.index(twin) if twin in keys else index for index, twin in enumerate(twins)]
+
+
+def matrix_function(symmetric: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    values, vectors = np.linalg.eigh(symmetric)
+    return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+class FeatureSet:
+    def __init__(self, recipe: Features, channels: Sequence[str], window: int) -> None:
+        self._recipe = recipe
+        self._channels = count = len(channels)
+        self._taper = np.hanning(window) if recipe.hann else None
+        self._classic = [CLASSIC[name] for name in recipe.names if name in CLASSIC]
+        self._logs = "log_amplitude" in recipe.names
+        self.needs_reference = "tangent" in recipe.names
+        self._rows = len(self._classic) + 4 * self._logs
+        self._mean = np.full(window - 2, 1 / (window - 2))
+        self._identity = np.eye(count)
+        self._mirror = np.array(mirror_of(channels) if recipe.fold_sides else range(count))
+        rows, columns = np.triu_indices(count)
+        self._upper = np.concatenate([(block * count + rows) * count + columns for block in (0, 1)])
+        twins = self._twin_features()
+        self.size = len(twins)
+        self._left = np.flatnonzero(twins > np.arange(self.size))
+        self._right = twins[self._left]
+
+    def measure(self, filtered: Floats) -> Floats:
+        x = np.abs(filtered) if self._recipe.rectify else filtered
+        if self._taper is not None:
+            x = x * self._taper
+        parts = [feature(x) for feature in self._classic]
+        if self._logs or self.needs_reference:
+            # Each difference stresses higher frequencies, which come from fibres nearer the electrode.
+            slope = x[:, 1:] - x[:, :-1]
+            orders = np.array((x[:, 2:], slope[:, 1:] - slope[:, :-1], slope[:, 1:]))
+            covariances = orders[:2] @ orders[:2].swapaxes(1, 2) * self._mean[0]
+            if self._logs:
+                rms = np.sqrt(covariances[0].diagonal())
+                parts.append(np.log(np.append(np.abs(orders, out=orders) @ self._mean, rms) + _FLOOR))
+            if self.needs_reference:
+                ridge = covariances.trace(axis1=1, axis2=2) * (_RIDGE / self._channels) + _FLOOR**2
+                parts.append((covariances + ridge[:, None, None] * self._identity).ravel())
+        return np.concatenate(parts)
+
+    def fit_reference(self, measured: Floats) -> Floats:
+        """The inverse square root of the log-Euclidean mean covariance, alike for both sides."""
+        if not self.needs_reference:
+            return np.empty(0)
+        mean = matrix_function(self._covariances(measured), np.log).mean(0)
+        mean = (mean + mean[:, self._mirror][:, :, self._mirror]) / 2
+        return matrix_function(mean, lambda values: np.exp(-values / 2))
+
+    def finish(self, measured: Floats, reference: Floats) -> Floats:
+        """Windows x measurements in, windows x features out."""
+        parts = [measured[:, : self._rows * self._channels]]
+        if self.needs_reference:
+            tangent = matrix_function(reference @ self._covariances(measured) @ reference, np.log)
+            parts.append(tangent.reshape(len(measured), -1).take(self._upper, axis=1))
+        features = np.concatenate(parts, axis=1)
+        if len(self._left):
+            left, right = features.take(self._left, axis=1), features.take(self._right, axis=1)
+            features[:, self._left] = left + right
+            features[:, self._right] = np.abs(left - right)
+        return features
+
+    def _covariances(self, measured: Floats) -> Floats:
+        return measured[:, self._rows * self._channels :].reshape(-1, 2, self._channels, self._channels)
+
+    def _twin_features(self) -> Array:
+        """Where each feature would land if the two sides were swapped."""
+        count, mirror = self._channels, self._mirror
+        twins = [row * count + mirror for row in range(self._rows)]
+        if self.needs_reference:
+            rows, columns = np.triu_indices(count)
+            place = np.zeros((count, count), int)
+            place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+            swapped = place[mirror[rows], mirror[columns]]
+            twins += [self._rows * count + block * len(rows) + swapped for block in (0, 1)]
+        return np.concatenate(twins)

@@ -1,0 +1,50 @@
+"""From any stream to the windows that a bundle expects. Live use, replay and training all come this way."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from edge.dsp.quality import QualityCheck
+from edge.dsp.windows import Window, Windower
+from edge.errors import EdgeError
+from edge.formats.manifest import SignalSpec
+from edge.formats.recording import Recording
+from edge.stream import Block, StreamInfo, find_channels, unit_factor
+
+RATE_TOLERANCE = 0.002  # the notch moves with the rate
+_REPLAY_BLOCK = 1 << 16
+
+
+class FrontEnd:
+    def __init__(self, spec: SignalSpec, info: StreamInfo) -> None:
+        if abs(info.rate_hz / spec.rate_hz - 1) > RATE_TOLERANCE:
+            raise EdgeError(
+                f"{info.name} is sampled at {info.rate_hz:g} Hz, but {spec.rate_hz:g} Hz is needed. "
+                "Set the board to that rate, or train on recordings at this one."
+            )
+        self._columns = find_channels(spec.channels, info)
+        self._factor = factor = unit_factor(info.unit, spec.unit)
+        self._as_is = factor == 1 and self._columns == list(range(len(info.channels)))
+        self._windower = Windower(spec)
+        rails = info.rails and (info.rails[0] * factor, info.rails[1] * factor)
+        self.check = QualityCheck(spec, info.resolution * factor, rails)
+
+    @property
+    def wanted(self) -> int:
+        """Samples until the next window."""
+        return self._windower.wanted
+
+    def push(self, block: Block) -> Iterator[Window]:
+        if block.join or block.start != self._windower.position:
+            self._windower.restart(block.start)
+        samples = block.samples if self._as_is else block.samples[:, self._columns] * self._factor
+        if not block.lead_off:
+            return self._windower.push(samples)
+        lead_off = tuple(row for row, column in enumerate(self._columns) if block.lead_off >> column & 1)
+        return self._windower.push(samples, lead_off)
+
+    def replay(self, recording: Recording) -> Iterator[Window]:
+        for first, end in recording.pieces:
+            for start in range(first, end, _REPLAY_BLOCK):
+                samples = recording.emg[start : min(end, start + _REPLAY_BLOCK)].astype(np.float64)
+                yield from self.push(Block(start, samples, join=start == first))

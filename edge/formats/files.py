@@ -1,0 +1,91 @@
+"""Reading and writing files without surprises."""
+
+import os
+import stat
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import msgspec
+
+from edge.errors import EdgeError
+
+T = TypeVar("T")
+
+MAX_TOML_BYTES = 1 << 20
+
+
+class Strict(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A stored table in which a misspelt key is an error."""
+
+
+def convert(table: object, kind: type[T], origin: object) -> T:
+    try:
+        return msgspec.convert(table, kind)
+    except msgspec.ValidationError as error:
+        raise EdgeError(f"{origin}: {str(error).replace('`$.', '`')}. Correct that entry.") from None
+
+
+def check_version(found: object, newest: int, origin: object) -> None:
+    if type(found) is not int or found < 1:
+        raise EdgeError(f"{origin} has no valid format version; this release writes format {newest}.")
+    if found > newest:
+        raise EdgeError(f"{origin} is in format {found}, and this release reads up to {newest}. Upgrade rehab-edge.")
+
+
+def check_file(path: Path, limit: int, what: str) -> None:
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise EdgeError(f"cannot read the {what} {path}: {error.strerror}. Check the path.") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise EdgeError(f"{path} is not a file. Name a {what}.")
+    if status.st_size > limit:
+        raise EdgeError(f"{path} is over the limit of {limit >> 20} MiB for a {what}.")
+
+
+def check_not_input(output: Path, inputs: Iterable[str | Path]) -> None:
+    if output.exists() and any(Path(each).exists() and output.samefile(each) for each in inputs):
+        raise EdgeError(f"{output} is one of the inputs, and would be overwritten. Choose another name.")
+
+
+def read_toml(path: Path, what: str) -> dict[str, Any]:
+    check_file(path, MAX_TOML_BYTES, what)
+    data = path.read_bytes()
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError:
+        raise EdgeError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise EdgeError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+
+
+@contextmanager
+def replacing(path: Path, mode: int = 0o600) -> Iterator[IO[bytes]]:
+    """Write beside `path`, sync, then rename: a crash leaves the old file or the new one."""
+    if path.exists() and not path.is_file():
+        raise EdgeError(f"cannot write {path}: it is not a regular file. Choose another name.")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+        sync_folder(path.parent)
+    except OSError as error:
+        raise EdgeError(f"cannot write {path}: {error.strerror}. Check the folder and the free space.") from None
+    finally:
+        if os.path.lexists(draft):
+            draft.unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,75 @@
+"""What a bundle says about itself."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from edge.formats.files import Strict
+from edge.formats.recipe import Positive, Recipe
+from edge.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+
+FORMAT = 1
+MAX_WINDOW_SAMPLES = 8192
+MAX_CLASSES = 64
+
+Int32 = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
+Section = tuple[Int32, Int32, Int32, Int32, Int32]  # b0, b1, b2, a1, a2 in Q4.28
+
+
+class SignalSpec(Strict, frozen=True):
+    """The recipe's front end, resolved for one board."""
+
+    rate_hz: Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
+    channels: Annotated[tuple[str, ...], Meta(min_length=1, max_length=MAX_CHANNELS)]
+    unit: str
+    band_hz: tuple[Positive, Positive]
+    mains_hz: Literal[50, 60]
+    sections: Annotated[tuple[Section, ...], Meta(min_length=1, max_length=32)]
+    window: Annotated[int, Meta(ge=8, le=MAX_WINDOW_SAMPLES)]
+    step: Annotated[int, Meta(ge=1)]
+    firm_rms: Positive  # a firm contraction in training, in `unit`; filtered windows are divided by it
+    quiet_rms: Positive  # the quietest channel at rest in training, in `unit`
+
+    def __post_init__(self) -> None:
+        if self.step > self.window:
+            raise ValueError("`step` must not exceed `window`")
+        if any(not abs(a1) - 2**28 < a2 < 2**28 for *_, a1, a2 in self.sections):
+            raise ValueError("a filter section is unstable")
+
+    @property
+    def step_s(self) -> float:
+        return self.step / self.rate_hz
+
+
+class ClassifierSpec(Strict, frozen=True):
+    classes: Annotated[tuple[str, ...], Meta(min_length=2, max_length=MAX_CLASSES)]
+    rest: str
+    entropy_tolerance: Positive
+    entropy_threshold: float
+    loudest: Positive  # the highest channel RMS met in training, outliers apart, in `firm_rms`
+
+    def __post_init__(self) -> None:
+        if self.rest not in self.classes:
+            raise ValueError("`rest` must be one of `classes`")
+
+
+class Origin(Strict, frozen=True):
+    name: str
+    seconds: float
+    simulated: bool
+    digest: str
+
+
+class Manifest(Strict, frozen=True):
+    format: int
+    recipe: Recipe
+    signal: SignalSpec
+    trained_on: tuple[Origin, ...]
+    classifier: ClassifierSpec | None = None
+    values: dict[str, float] = {}  # noqa: RUF012 - msgspec copies it. What a task learnt, by name.
+    scores: dict[str, Any] = {}  # noqa: RUF012
+    patient: str | None = None
+
+    @property
+    def simulated(self) -> bool:
+        return any(origin.simulated for origin in self.trained_on)

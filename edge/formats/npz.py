@@ -1,0 +1,137 @@
+"""Our own recording format, a NumPy .npz archive. docs/formats.md lists its keys."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge.errors import EdgeError
+from edge.formats.archive import DAMAGE, check_members, read_array
+from edge.formats.files import check_version, replacing
+from edge.formats.recording import UNLABELLED, Recording
+from edge.stream import Array, canonical_unit
+
+FORMAT = 1
+MAX_RECORDING_BYTES = 4 << 30
+_SERIES = {"trial": "trial", "rep": "rep", "recording": "piece", "angle_deg": "angle_deg"}
+_KEYS = {"emg", "fs", "channels", "units", "classes", "label", "adc_bits", "rails", "person", "simulated"}
+
+
+def read_npz(path: Path) -> Recording:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_members(archive, MAX_RECORDING_BYTES, path)
+            members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+            known = members.keys() & {*_KEYS, *_SERIES, "format_version"}
+            arrays = {key: read_array(archive, members[key]) for key in known}
+    except DAMAGE as error:
+        raise EdgeError(f"{path} is damaged or is not an .npz recording ({error}). Save it again.") from None
+    try:
+        return _assemble(path.name, arrays)
+    except ValueError as error:
+        raise EdgeError(f"{path}: {error}. See docs/formats.md for the layout.") from None
+
+
+def write_npz(recording: Recording, path: Path) -> None:
+    arrays: dict[str, Any] = {
+        "format_version": FORMAT,
+        "emg": recording.emg,
+        "fs": recording.rate_hz,
+        "channels": recording.channels,
+        "units": recording.unit,
+        "classes": recording.classes or None,
+        "label": recording.label,
+        "rails": recording.rails,
+        "person": recording.person,
+        "simulated": recording.simulated,
+    } | {key: getattr(recording, attribute) for key, attribute in _SERIES.items()}
+    with replacing(path) as file:
+        np.savez_compressed(file, **{key: value for key, value in arrays.items() if value is not None})
+
+
+def _assemble(name: str, arrays: dict[str, Array]) -> Recording:
+    if "format_version" in arrays:
+        check_version(_single(arrays, "format_version"), FORMAT, name)
+    if missing := [key for key in ("emg", "fs", "channels") if key not in arrays]:
+        raise ValueError(f"it lacks `{'`, `'.join(missing)}`")
+    channels = _texts(arrays["channels"])
+    emg = _samples_by_channels(arrays["emg"], len(channels))
+    units = {canonical_unit(unit) for unit in _texts(arrays.get("units", np.array("")))}
+    if len(units) != 1:
+        raise ValueError("`units` must name one unit for all channels")
+    classes, label = _labels(arrays)
+    return Recording(
+        name,
+        emg,
+        float(_single(arrays, "fs")),
+        channels,
+        units.pop(),
+        classes,
+        label,
+        rails=_rails(arrays, emg),
+        person=_texts(arrays["person"])[0] if arrays.get("person", np.empty(0)).size == 1 else None,
+        simulated="simulated" in arrays and bool(_single(arrays, "simulated")),
+        **{attribute: _numbers(arrays, key) for key, attribute in _SERIES.items() if key in arrays},
+    )
+
+
+def _numbers(arrays: dict[str, Array], key: str) -> Array:
+    if arrays[key].dtype.kind not in "biuf":
+        raise ValueError(f"`{key}` must hold numbers")
+    if key != "angle_deg" and not np.isfinite(arrays[key]).all():
+        raise ValueError(f"`{key}` holds NaN or infinity")
+    return arrays[key].ravel()
+
+
+def _single(arrays: dict[str, Array], key: str) -> float:
+    if arrays[key].size != 1:
+        raise ValueError(f"`{key}` must be a single number")
+    return _numbers(arrays, key).item()
+
+
+def _texts(array: Array) -> tuple[str, ...]:
+    values = array.ravel().tolist()
+    return tuple((value.decode() if isinstance(value, bytes) else str(value)).strip() for value in values)
+
+
+def _samples_by_channels(emg: Array, channels: int) -> Array:
+    if emg.dtype.kind not in "iuf":
+        raise ValueError("`emg` must hold real numbers")
+    table = emg[:, None] if emg.ndim == 1 else emg
+    if table.ndim != 2 or channels not in table.shape:
+        raise ValueError(f"`emg` has shape {emg.shape}, but `channels` names {channels}")
+    return table if table.shape[1] == channels else table.T
+
+
+def _labels(arrays: dict[str, Array]) -> tuple[tuple[str, ...], Array | None]:
+    if "label" not in arrays:
+        return (), None
+    if arrays["label"].dtype.kind in "SU":
+        names, label = np.unique(arrays["label"].ravel(), return_inverse=True)
+        return _texts(names), label
+    stored = _numbers(arrays, "label")
+    label = stored.astype(np.int64)
+    if (label != stored).any() or label.min(initial=0) < UNLABELLED:
+        raise ValueError("`label` must hold whole numbers, with -1 for no label")
+    if "classes" not in arrays:  # the numbers themselves are the names
+        codes = np.unique(label[label != UNLABELLED])
+        return _texts(codes), np.where(label == UNLABELLED, UNLABELLED, np.searchsorted(codes, label))
+    classes = _texts(arrays["classes"])
+    if label.max(initial=0) >= len(classes):
+        raise ValueError(f"`label` reaches {label.max()}, but counts from 0 into only {len(classes)} `classes`")
+    return classes, label.astype(np.int32)
+
+
+def _rails(arrays: dict[str, Array], emg: Array) -> tuple[float, float] | None:
+    if "rails" in arrays:
+        rails = _numbers(arrays, "rails")
+        if len(rails) != 2 or rails[0] >= rails[1]:
+            raise ValueError("`rails` must be a lower and an upper limit")
+        return float(rails[0]), float(rails[1])
+    if emg.dtype.kind == "f":
+        return None
+    if "adc_bits" in arrays and 8 <= (bits := int(_single(arrays, "adc_bits"))) <= 32:
+        lowest = 0 if emg.min(initial=0) >= 0 else -(2 ** (bits - 1))
+        return lowest, lowest + 2**bits - 1
+    return np.iinfo(emg.dtype).min, np.iinfo(emg.dtype).max

@@ -1,0 +1,96 @@
+"""A recording in memory, whatever file it came from."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from edge.errors import EdgeError
+from edge.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Array, StreamInfo
+
+UNLABELLED = -1
+PER_SAMPLE = ("label", "trial", "rep", "piece", "angle_deg")
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    emg: Array  # samples x channels
+    rate_hz: float
+    channels: tuple[str, ...]
+    unit: str = "counts"
+    classes: tuple[str, ...] = ()
+    label: Array | None = None  # index into `classes`, or UNLABELLED
+    trial: Array | None = None
+    rep: Array | None = None
+    piece: Array | None = None  # the signal is continuous only while this stays the same
+    angle_deg: Array | None = None
+    rails: tuple[float, float] | None = None
+    person: str | None = None
+    simulated: bool = False
+
+    def __post_init__(self) -> None:
+        if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
+            raise EdgeError(
+                f"{self.name} is sampled at {self.rate_hz:g} Hz. Raw EMG needs {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz: "
+                "check the rate, and export the raw signal rather than an envelope."
+            )
+        if not 1 <= len(self.channels) <= MAX_CHANNELS:
+            raise EdgeError(f"{self.name} has {len(self.channels)} channels. Keep 1 to {MAX_CHANNELS}.")
+        if not len(self.emg):
+            raise EdgeError(f"{self.name} holds no samples. Record it again.")
+        for key in PER_SAMPLE:
+            values = getattr(self, key)
+            if values is not None and values.shape != (len(self.emg),):
+                raise EdgeError(
+                    f"{self.name}: `{key}` has shape {values.shape}. Give it one value for each of the "
+                    f"{len(self.emg)} samples."
+                )
+
+    @property
+    def seconds(self) -> float:
+        return len(self.emg) / self.rate_hz
+
+    @cached_property
+    def digest(self) -> str:
+        """Identifies the signal, whatever its file is called."""
+        return hashlib.sha256(np.ascontiguousarray(self.emg).data).hexdigest()
+
+    @cached_property
+    def pieces(self) -> list[tuple[int, int]]:
+        """The start and end of each continuous stretch."""
+        return runs(len(self.emg), self.piece)
+
+    @cached_property
+    def info(self) -> StreamInfo:
+        return StreamInfo(
+            self.name,
+            self.rate_hz,
+            self.channels,
+            self.unit,
+            self._resolution(),
+            self.rails,
+            self.simulated,
+            replayed=True,
+        )
+
+    def _resolution(self) -> float:
+        if self.emg.dtype.kind in "iu":
+            return 1.0
+        some = self.emg[:: max(1, self.emg.size // 100_000)]
+        levels = np.unique(some[np.isfinite(some)]).astype(float)
+        if len(levels) < 2:
+            return 1e-30
+        # No converter has under 8 bits; a file that is clipped throughout would suggest so.
+        return float(min(np.diff(levels).min(), np.ptp(levels) / 255))
+
+
+def runs(length: int, *keys: Array | None) -> list[tuple[int, int]]:
+    """The start and end of each stretch over which every key stays the same."""
+    bounds = {0, length}
+    for key in keys:
+        if key is not None:
+            bounds.update((np.flatnonzero(key[1:] != key[:-1]) + 1).tolist())
+    return list(pairwise(sorted(bounds)))

@@ -1,0 +1,1 @@
+"""What the patient sees and feels."""

@@ -1,0 +1,1 @@
+"""The loop that joins a source, its tasks and the outputs."""

@@ -1,0 +1,164 @@
+"""A board that speaks our protocol, over any link: handshake, heartbeat and reconnection."""
+
+from edge.clock import SYSTEM_CLOCK, Clock
+from edge.errors import EdgeError
+from edge.protocol import (
+    VERSION,
+    Decoder,
+    Frame,
+    Heartbeat,
+    Hello,
+    Identify,
+    Samples,
+    Start,
+    Status,
+    Stop,
+    encode,
+)
+from edge.sources.base import LinkState, Source
+from edge.sources.link import Link, LinkDown
+from edge.sources.timing import Freshness, SampleCounter
+from edge.stream import Block, StreamInfo, canonical_unit
+
+HANDSHAKE_S = 4.0  # many boards reset when their port opens
+RETRY_S = 0.25
+HEARTBEAT_S = 0.5
+REOPEN_AFTER_S = 5.0
+
+
+class BoardSource(Source):
+    def __init__(self, link: Link, clock: Clock = SYSTEM_CLOCK, patience_s: float = HANDSHAKE_S) -> None:
+        self.link = LinkState(connected=False)
+        self._pipe = link
+        self._clock = clock
+        self._decoder = Decoder()
+        self._open = False
+        self._began: float | None = None
+        self._speak_at = self._heard_at = self._sampled_at = clock.now()
+        try:
+            self.hello = hello = self._handshake(patience_s)
+        except BaseException:
+            link.close()
+            raise
+        self.info = StreamInfo(
+            hello.board,
+            hello.rate_millihertz / 1000,
+            hello.channels,
+            canonical_unit(hello.unit),
+            hello.scale,
+            (hello.rails[0] * hello.scale, hello.rails[1] * hello.scale),
+            hello.simulated,
+            hello.replayed,
+        )
+        self._counter = SampleCounter(self.info.rate_hz)
+        self._freshness = Freshness(self.info.rate_hz)
+
+    def now(self) -> float:
+        return 0.0 if self._began is None else self._clock.now() - self._began
+
+    def read(self, wanted: int, timeout: float) -> list[Block]:
+        if self._began is None:  # only now, so that no samples pile up while models load
+            self._began = self._heard_at = self._sampled_at = self._clock.now()
+            self.send(Start())
+        try:
+            self._keep_alive()
+            if not self._open:
+                self._clock.sleep(timeout)
+                return []
+            frames = self._decoder.feed(self._pipe.read(timeout))
+        except LinkDown:
+            self._drop()
+            return []
+        now = self._clock.now()
+        blocks = [block for frame in frames if (block := self._receive(frame))]
+        if frames:
+            self._heard_at = now
+        if blocks:
+            self._sampled_at = now
+            self.link.stale = self._freshness.is_stale(blocks[-1].end, now)
+        self.link.lost_samples, self.link.bad_frames = self._counter.lost, self._decoder.rejected
+        return blocks
+
+    def send(self, frame: Frame) -> None:
+        if self.link.connected:
+            try:
+                self._pipe.write(encode(frame))
+            except LinkDown:
+                self._drop()
+
+    def close(self) -> None:
+        self.send(Stop())
+        self._drop()
+
+    def _handshake(self, patience_s: float) -> Hello:
+        give_up = self._clock.now() + patience_s
+        while True:
+            problem: EdgeError = LinkDown(
+                f"no board answered on {self._pipe.name}. Check its power, its firmware and the link's speed."
+            )
+            try:
+                if hello := self._ask_for_hello():
+                    break
+            except LinkDown as error:
+                problem = error
+                self._drop()
+                self._clock.sleep(RETRY_S)
+            if self._clock.now() >= give_up:
+                raise problem
+        if hello.version != VERSION:
+            raise EdgeError(
+                f"{hello.board} speaks protocol {hello.version}; this release speaks {VERSION}. Upgrade rehab-edge."
+            )
+        self.link.connected = True
+        self._decoder.rejected = 0  # boot messages and the tail of an earlier stream
+        return hello
+
+    def _ask_for_hello(self) -> Hello | None:
+        if not self._open:
+            self._pipe.open()
+            self._open = True
+        self._pipe.write(encode(Stop()) + encode(Identify()))
+        until = self._clock.now() + RETRY_S
+        while (left := until - self._clock.now()) > 0:
+            for frame in self._decoder.feed(self._pipe.read(left)):
+                if isinstance(frame, Hello):
+                    return frame
+        return None
+
+    def _keep_alive(self) -> None:
+        now = self._clock.now()
+        if now < self._speak_at:
+            return
+        self._speak_at = now + (HEARTBEAT_S if self.link.connected else RETRY_S)
+        if self._open and now - self._heard_at > REOPEN_AFTER_S:
+            self._drop()
+        if not self._open:
+            self._pipe.open()
+            self._open, self._heard_at = True, now
+        # A board that has reset sends nothing until asked; its hello is answered with Start.
+        idle = not self.link.connected or now - self._sampled_at > HEARTBEAT_S
+        self._pipe.write(encode(Identify() if idle else Heartbeat(int(now * 1000) % 2**32)))
+
+    def _receive(self, frame: Frame) -> Block | None:
+        if isinstance(frame, Samples) and self.link.connected:
+            if (frame.channels, frame.bits) != (len(self.hello.channels), self.hello.bits):
+                self._decoder.rejected += 1
+                return None
+            samples = frame.counts() * self.hello.scale
+            return Block(self._counter.place(frame.index, len(samples)), samples, frame.lead_off, frame.join)
+        if isinstance(frame, Status):
+            self.link.battery_percent = frame.battery_percent if frame.battery_percent <= 100 else None
+        elif isinstance(frame, Hello):
+            if frame != self.hello:
+                raise EdgeError(
+                    f"the board on {self._pipe.name} was swapped or reconfigured: it was {self.hello.board} and "
+                    f"is now {frame.board}. Check it and start again."
+                )
+            self.link.reconnects += not self.link.connected
+            self.link.connected = True
+            self.send(Start())
+        return None
+
+    def _drop(self) -> None:
+        self._pipe.close()
+        self._open = self.link.connected = False

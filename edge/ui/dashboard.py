@@ -1,0 +1,82 @@
+"""The live screen. It draws on its own thread, from whatever the loop last left."""
+
+import statistics
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from edge.dsp.quality import Signal
+from edge.outputs.cues import Coach
+from edge.runtime.lane import Lane
+from edge.runtime.loop import Loop
+from edge.ui.text import SIMULATED, printable
+from edge.ui.words import describe
+
+_BAR_CELLS = 14
+_FULL_LEVEL = 1.5
+
+
+def bar(share: float, style: str) -> Text:
+    filled = round(_BAR_CELLS * min(1.0, max(0.0, share)))
+    return Text.assemble(("█" * filled, style), ("·" * (_BAR_CELLS - filled), "dim"))
+
+
+class Dashboard:
+    def __init__(self, loop: Loop, coach: Coach) -> None:
+        self._loop, self._coach = loop, coach
+        self._live = Live(get_renderable=self.render, refresh_per_second=8)
+        self._live.start()
+
+    def close(self) -> None:
+        self._live.stop()
+
+    def render(self) -> RenderableType:
+        info = self._loop.source.info
+        title = f"{info.name}: {len(info.channels)} channels at {info.rate_hz:g} Hz"
+        return Group(
+            *([Text(SIMULATED, "black on yellow")] if self._loop.simulated else []),
+            *map(_lane_panel, self._loop.lanes),
+            Panel(self._status(), title=Text(printable(title)), subtitle="Ctrl-C stops"),
+        )
+
+    def _status(self) -> Table:
+        loop, coach, link = self._loop, self._coach, self._loop.source.link
+        times = loop.tally.recent_step_s.copy() or [0.0]
+        battery = "" if link.battery_percent is None else f", battery {link.battery_percent}%"
+        light = {None: "off", "good": "green", "fault": "white"}.get(coach.showing, coach.showing)
+        table = Table.grid(padding=(0, 2))
+        table.add_row("Cues", Text(printable(f"{coach.cues} buzzes, {coach.fault_cues} for faults; light {light}")))
+        table.add_row(
+            "Link",
+            f"{'up' if link.connected else 'DOWN'}, {link.lost_samples} samples lost, "
+            f"{link.bad_frames} bad frames{battery}",
+        )
+        table.add_row(
+            "Step",
+            f"{statistics.median(times) * 1000:.2f} ms of {loop.budget_s * 1000:.0f} "
+            f"(worst {loop.tally.worst_step_s * 1000:.1f}), {loop.tally.deadline_misses} late, {loop.skipped} skipped",
+        )
+        return table
+
+
+def _lane_panel(lane: Lane) -> Panel:
+    step, manifest = lane.latest, lane.bundle.manifest
+    if step is None:
+        return Panel("Waiting for signal", title=lane.bundle.name)
+    muscles, classes, columns = (Table.grid(padding=(0, 1)) for _ in range(3))
+    for index, name in enumerate(manifest.signal.channels):
+        level = bar(
+            step.levels[index] / _FULL_LEVEL if step.levels else 0,
+            "yellow" if name in step.humming else "cyan",
+        )
+        muscles.add_row(Text(printable(name)), Text(step.signal.upper(), "red") if name in step.faulty else level)
+    for index, name in enumerate(manifest.classifier.classes if manifest.classifier else ()):
+        classes.add_row(Text(printable(name)), bar(step.probabilities[index] if step.probabilities else 0, "magenta"))
+    columns.add_row(muscles, "", classes)
+    colour = "red" if step.signal is not Signal.OK else "yellow" if step.decision else "default"
+    strength = f"  (strength {step.strength:.1f})" if step.decision else ""
+    headline = Text(printable(describe(step) + strength), f"bold {colour}")
+    return Panel(Group(headline, "", columns), title=lane.bundle.name, border_style=colour)

@@ -1,0 +1,24 @@
+"""A step in plain words, for both screens."""
+
+from edge.dsp.quality import Signal
+from edge.tasks.base import Step
+
+ADVICE = {
+    Signal.LEAD_OFF: "an electrode is off; press it back on",
+    Signal.NAN: "samples are missing from the signal",
+    Signal.SATURATED: "the signal is clipping; check the electrode and the gain",
+    Signal.FLAT: "no signal; check the electrode and its cable",
+    Signal.MAINS: "mains hum; check the contact, and move away from chargers",
+    Signal.GAP: "samples were lost; check the link",
+    Signal.STALE: "samples arrive late; check the link",
+    Signal.SILENT: "the board is silent; check its cable and battery",
+}
+
+
+def describe(step: Step) -> str:
+    if step.signal is not Signal.OK:
+        where = f" ({', '.join(step.faulty)})" if step.faulty else ""
+        return f"{step.signal.upper()}{where}: {ADVICE[step.signal]}"
+    if step.decision:
+        return " + ".join((step.decision, *step.also))
+    return "unsure" if step.doubtful else "nothing to act on"

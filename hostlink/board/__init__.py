@@ -1,0 +1,1 @@
+"""A virtual acquisition board on a pseudo-terminal."""

@@ -1,0 +1,121 @@
+"""What a board does, without I/O: answers the host, streams a recording, and lets cues expire."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+
+import numpy as np
+
+from edge.errors import EdgeError
+from edge.formats.recording import Recording
+from edge.protocol import Buzz, Frame, Heartbeat, Hello, Identify, Light, Samples, Start, Status, Stop, encode
+from edge.protocol.frames import HOST_TIMEOUT_S, MAX_CHANNELS, MAX_CUE_MS, MAX_PAYLOAD
+from edge.stream import Array
+
+FRAME_S = 0.016
+
+
+class Firmware:
+    def __init__(
+        self, recording: Recording, show: Callable[[str], None], repeat: bool = False, first_index: int = 0
+    ) -> None:
+        self.hello, self._counts, self._missing = _digitise(recording)
+        self.streaming = False
+        self.began: float | None = None  # when sample 0 was taken; Stop rewinds
+        self.light, self.buzz = Light(), Buzz()
+        self.battery_percent = 100
+        self._show, self._repeat, self._first_index = show, repeat, first_index
+        self._rate_hz = recording.rate_hz
+        self._joins = [start for start, _ in recording.pieces] + [len(self._counts)]
+        fitting = (MAX_PAYLOAD - Samples.LAYOUT.size) // (len(recording.channels) * self.hello.bits // 8)
+        self._frame_samples = min(fitting, round(FRAME_S * recording.rate_hz))
+        self._position = 0
+        self._heard_at = self._light_until = self._buzz_until = 0.0
+
+    def receive(self, frame: Frame, now: float) -> list[Frame]:
+        self._heard_at = now
+        match frame:
+            case Identify():
+                return [self.hello]
+            case Heartbeat(token):
+                return [Status(token, self.streaming, self.battery_percent)]
+            case Start() if not self.streaming:
+                self.began = now if self.began is None else self.began
+                self.streaming, self._position = True, self._taken(now)
+                self._show("streaming")
+            case Stop():
+                self._go_idle("stopped by the host")
+                self.began = None
+            case Light():
+                self._set_light(frame)
+                self._light_until = now + min(frame.duration_ms, MAX_CUE_MS) / 1000
+            case Buzz():
+                self.buzz, self._buzz_until = frame, now + frame.duration_ms / 1000
+                pattern = f"{frame.pulses} x {frame.on_ms} ms at {frame.strength / 255:.0%}"
+                self._show(f"buzz {pattern if frame.duration_ms else 'off'}")
+        return []
+
+    def tick(self, now: float, lead_off: int = 0) -> list[Frame]:
+        if now - self._heard_at > HOST_TIMEOUT_S:
+            self._go_idle("the host fell silent")
+        if now >= self._light_until:
+            self._set_light(Light())
+        if now >= self._buzz_until:
+            self.buzz = Buzz()
+        frames: list[Frame] = []
+        while (end := self._frame_end()) is not None and end <= self._taken(now):
+            start = self._position % len(self._counts)
+            rows = slice(start, start + end - self._position)
+            absent = sum(1 << int(channel) for channel in np.flatnonzero(self._missing[rows].any(0)))
+            index, join = self._first_index + self._position, start in self._joins
+            frames.append(Samples.from_counts(index, self._counts[rows], self.hello.bits, lead_off | absent, join))
+            self._position = end
+            if self._frame_end() is None:
+                self._show("the recording has ended")
+        return frames
+
+    def next_frame_at(self) -> float | None:
+        end = self._frame_end()
+        return None if end is None or self.began is None else self.began + (end + 0.01) / self._rate_hz
+
+    def _frame_end(self) -> int | None:
+        if not self.streaming or (self._position >= len(self._counts) and not self._repeat):
+            return None
+        start = self._position % len(self._counts)
+        return self._position + min(self._frame_samples, self._joins[bisect_right(self._joins, start)] - start)
+
+    def _taken(self, now: float) -> int:
+        return 0 if self.began is None else int((now - self.began) * self._rate_hz)
+
+    def _set_light(self, light: Light) -> None:
+        old, new = ((each.red, each.green, each.blue) for each in (self.light, light))
+        if new != old:
+            self._show(f"light #{bytes(new).hex()}" if any(new) else "light off")
+        self.light = light
+
+    def _go_idle(self, why: str) -> None:
+        if self.streaming:
+            self._show(why)
+        self.streaming, self.buzz = False, Buzz()
+        self._set_light(Light())
+
+
+def _digitise(recording: Recording) -> tuple[Hello, Array, Array]:
+    """The hello, the counts, and where samples are NaN; the wire can say that only as lead-off."""
+    if len(recording.channels) > MAX_CHANNELS:
+        raise EdgeError(f"{recording.name} has over {MAX_CHANNELS} channels, more than a board carries. Use replay:.")
+    missing = ~np.isfinite(recording.emg)
+    values = np.where(missing, 0, recording.emg).astype(np.float64)
+    scale, peak = float(np.float32(recording.info.resolution)), max(np.abs(values).max(), 1e-30)
+    if peak / scale >= 2**23 or np.abs(values / scale - np.rint(values / scale)).max() > 0.01:
+        scale = 2.0 ** (np.ceil(np.log2(peak)) - 22)
+    counts = np.rint(values / scale).astype(np.int32)
+    bits = 16 if counts.min() >= -(2**15) and counts.max() < 2**15 else 24
+    widest = (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+    low, high = np.clip(np.array(recording.rails) / scale, *widest) if recording.rails else widest
+    rate, rails = round(recording.rate_hz * 1000), (round(low), round(high))
+    hello = Hello("virtual", rate, recording.channels, bits, recording.unit, scale, rails, recording.simulated, True)
+    try:
+        encode(hello)
+    except ValueError:
+        raise EdgeError(f"the channel names of {recording.name} are too long for a board. Shorten them.") from None
+    return hello, counts, missing

@@ -1,0 +1,43 @@
+"""`edge evaluate`"""
+
+import argparse
+from pathlib import Path
+
+import msgspec
+
+from edge.cli.arguments import add_json
+from edge.formats.bundle import load_bundle
+from edge.formats.files import check_not_input, replacing
+from edge.formats.readers import read_recording
+from edge.runtime.lane import steps_of
+from edge.ui.progress import Progress
+from edge.ui.text import SIMULATED, say, say_json
+from hostlink.training.job import evaluate, show_scores
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundle", type=Path)
+    parser.add_argument("recordings", nargs="+", metavar="REC")
+    parser.add_argument("--events", type=Path, metavar="FILE", help="write a JSON line for each step")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    bundle = load_bundle(args.bundle)
+    recordings = [read_recording(path) for path in args.recordings]
+    scores = evaluate(bundle, recordings, Progress(True))
+    if args.events:
+        check_not_input(args.events, [args.bundle, *args.recordings])
+        with replacing(args.events) as file:
+            for recording in recordings:
+                marks = {"recording": recording.name} | ({"simulated": True} if scores["simulated"] else {})
+                lines = (step.event() | marks for step in steps_of(bundle, recording))
+                file.write(msgspec.json.Encoder().encode_lines(lines))
+    if args.json:
+        say_json(scores)
+        return
+    show_scores(bundle.manifest.recipe, scores)
+    if seen := scores["seen_in_training"]:
+        say(f"NOT HELD OUT: the bundle was trained on {', '.join(seen)}, so these scores flatter it.")
+    if scores["simulated"]:
+        say(SIMULATED)

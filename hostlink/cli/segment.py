@@ -1,0 +1,28 @@
+"""`edge segment`"""
+
+import argparse
+
+from edge.cli.arguments import add_json, whole
+from edge.formats.readers import read_recording
+from edge.ui.text import SIMULATED, say, say_json
+from hostlink.training.activity import find_contractions
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", metavar="REC")
+    parser.add_argument("--repetitions", type=whole, help="search for the threshold that gives this many")
+    parser.add_argument("--channels", metavar="A,B", help="use only these channels")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    recording = read_recording(args.recording)
+    found = find_contractions(recording, args.repetitions, args.channels)
+    if args.json:
+        say_json(found._asdict() | {"simulated": recording.simulated})
+        return
+    if recording.simulated:
+        say(SIMULATED)
+    for number, (start, end) in enumerate(found.segments, 1):
+        say(f"{number:3}  {start:7.2f} to {end:7.2f} s")
+    say(f"{len(found.segments)} contractions: entropy over {found.threshold:g} for {found.min_length_s:g} s or more")

@@ -1,0 +1,50 @@
+"""`edge train`"""
+
+import argparse
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from edge.cli.arguments import add_json, whole
+from edge.formats.bundle import save_bundle
+from edge.formats.files import check_not_input
+from edge.formats.readers import read_recording
+from edge.formats.recipe import METHODS, load_recipe
+from edge.ui.progress import Progress
+from edge.ui.text import SIMULATED, say, say_json
+from hostlink.training.job import Job, show_scores, train
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recipe", help="a shipped recipe's name, or a .toml file")
+    parser.add_argument("recordings", nargs="+", metavar="REC")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="BUNDLE")
+    parser.add_argument("--method", choices=METHODS, default="best")
+    parser.add_argument("--channels", metavar="N|A,B", help="the montage's first N channels, or these names")
+    parser.add_argument("--rest", metavar="NAME", help="the rest class (rest or none, else the quietest)")
+    parser.add_argument("--mains", type=int, choices=[50, 60], help="in Hz (found in the recordings)")
+    parser.add_argument("--repetitions", type=whole, help="in each recording, for the paper's threshold search")
+    parser.add_argument("--patient", metavar="CODE", help="whom the bundle is for")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_not_input(args.output, [args.recipe, *args.recordings])
+    recipe = load_recipe(args.recipe, args.method)
+    if args.mains:
+        recipe = replace(recipe, filter=replace(recipe.filter, mains_hz=args.mains))
+    recordings = [read_recording(path) for path in args.recordings]
+    job = Job(recipe, recordings, args.channels, args.rest, args.repetitions, args.patient, progress=Progress(True))
+    bundle = train(job)
+    save_bundle(bundle, args.output)
+    manifest, spec = bundle.manifest, bundle.manifest.signal
+    if args.json:
+        say_json({"recipe": recipe.name, "method": recipe.method, "simulated": manifest.simulated} | manifest.scores)
+        return
+    show_scores(recipe, manifest.scores)
+    if manifest.simulated:
+        say(SIMULATED)
+    say(
+        f"Wrote {args.output}: {len(spec.channels)} channels at {spec.rate_hz:g} Hz, "
+        f"{spec.band_hz[0]:g}-{spec.band_hz[1]:g} Hz with a {spec.mains_hz} Hz notch"
+    )

@@ -1,0 +1,1 @@
+"""A simulated patient. Its signal proves plumbing, never accuracy."""

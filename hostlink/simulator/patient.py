@@ -1,0 +1,108 @@
+"""A sitting of a simulated patient: repetitions of each movement, in shuffled order, with rests between."""
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from edge.dsp.features import mirror_of
+from edge.errors import EdgeError
+from edge.formats.recording import Recording
+from edge.stream import Array, Floats
+from hostlink.simulator.muscle import heartbeat, interference, muscle_signal
+from hostlink.simulator.scenarios import SCENARIOS, Scenario, Synergy
+
+MAX_SECONDS = 3600
+_COUNT_UV = 0.125
+_CROSSTALK = 0.12
+_LABELLED_ABOVE = 0.3
+
+
+@dataclass(frozen=True)
+class Patient:
+    person: int = 0  # fixes the body; the seed fixes the sitting
+    affected: str = "right"
+    fatigue: float = 0.3  # reached by the end, from 0 to 1
+    mains_hz: int = 50
+
+
+def simulate(recipe: str, seconds: float, seed: int, patient: Patient | None = None) -> Recording:
+    if recipe not in SCENARIOS:
+        raise EdgeError(f"there is no simulated patient for {recipe!r}. Use one of {', '.join(SCENARIOS)}.")
+    if not 1 <= seconds <= MAX_SECONDS:
+        raise EdgeError(f"--seconds must be from 1 to {MAX_SECONDS}.")
+    patient, scenario = patient or Patient(), SCENARIOS[recipe]
+    channels, rate = tuple(scenario.heartbeat), scenario.rate_hz
+    classes = tuple(dict.fromkeys([scenario.rest, *scenario.movements]))
+    body, rng = np.random.default_rng([1, patient.person]), np.random.default_rng([2, patient.person, seed])
+    synergies = _synergies(scenario, body, patient.affected)
+    drive, moving, (label, trial, rep) = _exercise(scenario, classes, synergies, round(seconds * rate), rng)
+    emg = electrodes(scenario, drive, moving, patient, body, rng)
+    return Recording(
+        f"simulated {recipe}",
+        emg,
+        rate,
+        channels,
+        "uV",
+        classes,
+        label,
+        trial,
+        rep,
+        person=f"simulated-{patient.person}",
+        simulated=True,
+    )
+
+
+def electrodes(
+    scenario: Scenario,
+    drive: Array,
+    moving: Floats,
+    patient: Patient,
+    body: np.random.Generator,
+    rng: np.random.Generator,
+) -> Array:
+    """Channels x samples of drive in; samples x channels of microvolts out."""
+    rate, (channels, samples) = scenario.rate_hz, drive.shape
+    tiredness = np.linspace(0, patient.fatigue, samples)
+    muscles = np.array([muscle_signal(rng, each, tiredness, rate) for each in drive], np.float32)
+    pickup = np.eye(channels) + _CROSSTALK * body.random((channels, channels)) ** 3
+    # Skin differs between people, and electrodes never go back on in the same place.
+    pickup *= (body.lognormal(0, 0.25, channels) * rng.lognormal(0, 0.1, channels))[:, None]
+    emg, heart = pickup.astype(np.float32) @ muscles, heartbeat(rng, samples, rate)
+    for row, weight in zip(emg, scenario.heartbeat.values(), strict=True):
+        row += weight * heart + interference(rng, moving, rate, patient.mains_hz)
+    return np.ascontiguousarray(np.rint(emg.T / _COUNT_UV) * _COUNT_UV)
+
+
+def _synergies(scenario: Scenario, body: np.random.Generator, affected: str) -> Floats:
+    """One row for each movement, then the shared one."""
+    channels = list(scenario.heartbeat)
+    rows: list[Synergy] = [*scenario.movements.values(), scenario.shared]
+    weights = np.array([[row.get(name, 0.0) for name in channels] for row in rows])
+    weights *= body.lognormal(0, 0.25, weights.shape)
+    return weights[:, mirror_of(channels)] if affected == "left" else weights
+
+
+def _exercise(
+    scenario: Scenario, classes: tuple[str, ...], synergies: Floats, samples: int, rng: np.random.Generator
+) -> tuple[Array, Floats, Array]:
+    """Each muscle's drive, the movement's envelope, and rows of label, trial and repetition."""
+    names, rate = list(scenario.movements), scenario.rate_hz
+    room = samples + round(5 * rate)
+    drive, moving = np.zeros((synergies.shape[1], room), np.float32), np.zeros(room)
+    marks, at = np.zeros((3, room), np.int32), 0
+    turns = ((rep, movement) for rep in count() for movement in rng.permutation(len(names)))
+    for trial, (rep, movement) in enumerate(turns):
+        if at >= samples:
+            break
+        start = at + round(rng.uniform(0.9, 1.5) * rate)
+        end = start + round(rng.uniform(2.0, 2.8) * rate)
+        envelope = np.minimum(1, 2.5 * np.sin(np.linspace(0, np.pi, end - start)))
+        mix = np.r_[scenario.spill * rng.random(len(names)) ** 2, rng.lognormal(0, 0.3)]
+        mix[movement] = rng.lognormal(-0.1, 0.35)
+        effort = mix @ synergies * rng.lognormal(0, 0.2, synergies.shape[1])
+        drive[:, start:end], moving[start:end] = np.outer(effort, envelope), envelope
+        marks[1:, at:end] = [[trial], [rep]]
+        marks[0, start:end][envelope > _LABELLED_ABOVE] = classes.index(names[movement])
+        at = end
+    return drive[:, :samples], moving[:samples], marks[:, :samples]

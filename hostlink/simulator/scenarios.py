@@ -1,0 +1,88 @@
+"""Which muscles each movement draws on. The weights are plausible, not measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+Synergy = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    rate_hz: float
+    heartbeat: Mapping[str, float]  # every channel, with how strongly the heart shows on it
+    rest: str
+    movements: Mapping[str, Synergy]  # written for an affected right side
+    shared: Synergy = field(default_factory=dict)  # in every movement
+    spill: float = 0.25  # how much of another movement creeps into each
+
+
+SCENARIOS = {
+    "compensation": Scenario(
+        rate_hz=2000,
+        heartbeat={
+            "trapezius": 0.3,
+            "lumbar_erector_left": 0.35,
+            "lumbar_erector_right": 0.25,
+            "external_oblique_left": 0.8,
+            "external_oblique_right": 0.45,
+            "thoracic_erector_left": 0.9,
+            "thoracic_erector_right": 0.55,
+            "rectus_abdominis_left": 1.0,
+            "rectus_abdominis_right": 0.7,
+        },
+        rest="none",
+        movements={
+            "none": {},
+            "lean_forward": {
+                "lumbar_erector_left": 0.7,
+                "lumbar_erector_right": 0.7,
+                "thoracic_erector_left": 0.4,
+                "thoracic_erector_right": 0.4,
+                "rectus_abdominis_left": 0.2,
+                "rectus_abdominis_right": 0.2,
+            },
+            "trunk_rotation": {
+                "external_oblique_right": 0.7,
+                "external_oblique_left": 0.15,
+                "thoracic_erector_left": 0.4,
+                "lumbar_erector_left": 0.2,
+                "rectus_abdominis_right": 0.1,
+            },
+            "shoulder_elevation": {"trapezius": 1.1, "thoracic_erector_right": 0.15},
+        },
+        shared={
+            "trapezius": 0.25,
+            "thoracic_erector_left": 0.12,
+            "thoracic_erector_right": 0.1,
+            "lumbar_erector_left": 0.12,
+            "lumbar_erector_right": 0.1,
+            "external_oblique_right": 0.06,
+        },
+    ),
+    "intent": Scenario(
+        rate_hz=1000,
+        heartbeat={
+            "deltoid_middle": 0.1,
+            "deltoid_anterior": 0.15,
+            "deltoid_posterior": 0.1,
+            "pectoralis_major": 0.9,
+            "biceps": 0.05,
+            "brachioradialis": 0.0,
+            "trapezius": 0.3,
+            "triceps": 0.05,
+        },
+        rest="rest",
+        movements={
+            "shoulder_flexion": {
+                "deltoid_anterior": 1.0,
+                "deltoid_middle": 0.5,
+                "trapezius": 0.4,
+                "biceps": 0.3,
+            },
+            "shoulder_abduction": {"deltoid_middle": 1.0, "deltoid_anterior": 0.5, "trapezius": 0.6},
+            "internal_rotation": {"pectoralis_major": 0.6, "deltoid_anterior": 0.25, "biceps": 0.2},
+            "external_rotation": {"deltoid_posterior": 0.6, "trapezius": 0.25, "triceps": 0.2, "biceps": 0.2},
+            "elbow_flexion": {"biceps": 1.0, "brachioradialis": 0.7, "triceps": 0.1},
+        },
+    ),
+}

@@ -1,0 +1,141 @@
+"""Trains the `compensation` and `intent` classifiers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.covariance import ledoit_wolf
+from sklearn.model_selection import StratifiedShuffleSplit
+from sklearn.pipeline import Pipeline
+
+from edge.dsp.features import FeatureSet
+from edge.errors import EdgeError
+from edge.formats.bundle import Bundle
+from edge.formats.manifest import FORMAT, ClassifierSpec, Manifest, SignalSpec
+from edge.stream import Array, Floats, name_key
+from edge.tasks.classifier import Classifier
+from hostlink.training import activity
+from hostlink.training.dataset import Dataset, Truth, collect
+from hostlink.training.estimators import fit_model, logits, temper, tune
+from hostlink.training.evaluation import evaluate
+from hostlink.training.export import export_classifier
+from hostlink.training.holdout import widest_folds
+from hostlink.training.job import Job
+from hostlink.training.metrics import balanced_accuracy, score
+from hostlink.training.score_tables import show
+from hostlink.training.signal_spec import choose_channels, resolve_signal
+
+__all__ = ["evaluate", "show", "train"]
+
+LEAKING_SPLITS = 10
+
+
+@dataclass(frozen=True)
+class Fitted:
+    reference: Floats
+    features: Floats  # of every window, held out or not
+    tuned: dict[str, float]
+    model: Pipeline
+
+
+def train(job: Job) -> Bundle:
+    recipe = job.recipe
+    if recipe.features is None or recipe.model is None:
+        raise EdgeError(f"the {recipe.name} recipe needs `features` and `model`. See models/intent.toml.")
+    kind = recipe.model
+    spec = resolve_signal(recipe, job.recordings, choose_channels(recipe, job.recordings[0].info, job.channels))
+    feature_set = FeatureSet(recipe.features, spec.channels, spec.window)
+    data = collect(spec, feature_set, job.recordings, job.progress)
+    rest = _rest_class(data, job.rest)
+
+    def fit(used: Array) -> Fitted:
+        reference = feature_set.fit_reference(data.measured[used])
+        features = feature_set.finish(data.measured, reference)
+        tuned = tune(kind, features[used], data.label[used])
+        return Fitted(reference, features, tuned, fit_model(kind, features[used], data.label[used], tuned))
+
+    final = fit(np.full(len(data.label), True))
+    held_out_by, folds = widest_folds(job.recordings, data.recording, data.rep, data.label)
+    scores: dict[str, Any] = {"held_out_by": held_out_by, "left_out": dict(data.left_out)}
+    sharpness = 1.0
+    if folds:
+        fits = ((fit(~test), test) for test in job.progress.track(folds, f"Holding out each {held_out_by}"))
+        unseen = np.concatenate([logits(each.model, each.features[test]) for each, test in fits])
+        truth = np.concatenate([data.label[test] for test in folds])
+        sharpness = temper(final.model, unseen, truth)
+        scores |= score(data.classes, truth, softmax(sharpness * unseen, axis=1))
+    if job.paper_protocol:
+        scores["paper_protocol"] = _leaking_scores(job, kind, final, data.label)
+
+    tolerance = activity.entropy_tolerance(spec, job.recordings)
+    threshold = _activity_threshold(job, spec, data, rest, tolerance)
+    loudest = float(np.percentile(data.peak_rms, 99))
+    classifier = ClassifierSpec(data.classes, data.classes[rest], tolerance, threshold, loudest)
+    values = final.tuned | {"sharpness": sharpness}
+    manifest = Manifest(FORMAT, recipe, spec, job.origins, classifier, values, scores, job.patient)
+    examples = np.array([feature_set.measure(window.astype(float)) for window in data.examples])
+    arrays = _class_statistics(final.features, data.label, rest) | {
+        "reference": final.reference,
+        "test_windows": data.examples,
+        "test_outputs": final.model.predict_proba(feature_set.finish(examples, final.reference)),
+    }
+    bundle = Bundle(manifest, export_classifier(final.model, final.features), arrays)
+    Classifier(bundle).self_test()
+    return bundle
+
+
+def _rest_class(data: Dataset, asked: str | None) -> int:
+    keys = [name_key(name) for name in data.classes]
+    if asked is not None and name_key(asked) not in keys:
+        raise EdgeError(f"--rest {asked} is not among the classes. Use one of {', '.join(data.classes)}.")
+    for name in ("rest", "none") if asked is None else (name_key(asked),):
+        if name in keys:
+            return keys.index(name)
+    return int(np.argmin([np.median(data.peak_rms[data.label == index]) for index in range(len(keys))]))
+
+
+def _leaking_scores(job: Job, kind: str, final: Fitted, label: Array) -> dict[str, Any]:
+    """The papers' random 80:20 split of overlapping windows, for comparison with them only."""
+    splits = list(StratifiedShuffleSplit(LEAKING_SPLITS, test_size=0.2, random_state=0).split(label, label))
+    results = []
+    for used, test in job.progress.track(splits, "The paper's protocol"):
+        predicted = fit_model(kind, final.features[used], label[used], final.tuned).predict(final.features[test])
+        results.append((np.mean(predicted == label[test]), balanced_accuracy(label[test], predicted)))
+    accuracy, balanced = np.mean(results, axis=0).tolist()
+    return {"leaking": True, "accuracy": accuracy, "balanced_accuracy": balanced}
+
+
+def _activity_threshold(job: Job, spec: SignalSpec, data: Dataset, rest: int, tolerance: float) -> float:
+    rule = job.recipe.activity
+    if rule.rule == "fixed":
+        return rule.threshold
+    tracks = [activity.entropy_track(spec, recording, tolerance) for recording in job.recordings]
+    if rule.rule == "search":
+        still = (None, data.classes[rest])
+        counts = [job.repetitions or sum(name not in still for name in Truth(each).names) for each in job.recordings]
+        if found := [hit[0] for hit in map(activity.search_threshold, tracks, counts) if hit]:
+            return float(np.median(found))
+        job.progress.note("No entropy threshold gives the number of repetitions; choosing it from the labels.")
+    entropy = np.concatenate(
+        [track.entropy[np.isin(track.ends, data.end[data.recording == file])] for file, track in enumerate(tracks)]
+    )
+    return activity.threshold_from_labels(entropy, data.label != rest)
+
+
+def _class_statistics(features: Floats, label: Array, rest: int) -> dict[str, Array]:
+    """Means and shared covariance, and from them the least-squares amount of each class in a window."""
+    means = np.array([features[label == index].mean(0) for index in range(label.max() + 1)])
+    residuals = features - means[label]
+    spread = np.maximum(residuals.std(0), 1e-12)
+    correlation = ledoit_wolf(residuals / spread, assume_centered=True)[0]
+    directions = (means - means[rest]) / spread
+    weighted = np.linalg.lstsq(correlation, directions.T)[0]
+    unmixing = weighted @ np.linalg.pinv(directions @ weighted, hermitian=True) / spread[:, None]
+    return {
+        "class_means": means,
+        "class_counts": np.bincount(label),
+        "class_covariance": (correlation * np.outer(spread, spread)).astype(np.float32),
+        "unmixing": unmixing,
+        "unmixing_offset": -means[rest] @ unmixing,
+    }

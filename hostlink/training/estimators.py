@@ -1,0 +1,96 @@
+"""The classifiers that recipes can name, each behind a scaler."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import differential_evolution, minimize_scalar
+from scipy.special import log_softmax, softmax
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.multiclass import OneVsOneClassifier
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, LinearSVC
+
+from edge.stream import Array, Floats
+from hostlink.training.metrics import balanced_accuracy
+
+_SEARCH_WINDOWS = 900
+
+
+class VotingSVM(OneVsOneClassifier):
+    """One against one, with a softmax of the votes as probabilities, so that the winner stays the same."""
+
+    sharpness_ = 4.0
+
+    def decision_function(self, features: Floats) -> Floats:
+        votes = super().decision_function(features)
+        # With two classes scikit-learn gives only the second's votes; the two sum to one.
+        return np.column_stack([1 - votes, votes]) if votes.ndim == 1 else votes
+
+    def predict(self, features: Floats) -> Array:
+        return self.classes_[self.decision_function(features).argmax(1)]
+
+    def predict_proba(self, features: Floats) -> Floats:
+        return softmax(self.sharpness_ * self.decision_function(features), axis=1)
+
+
+def fit_model(kind: str, features: Floats, label: Array, tuned: dict[str, float]) -> Pipeline:
+    classes = label.max() + 1
+    head: Any
+    if kind == "lda":
+        # Equal priors: how long each class was recorded says nothing about how likely it is.
+        head = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=np.full(classes, 1 / classes))
+    elif kind == "linear_svm":
+        head = VotingSVM(LinearSVC(loss="squared_hinge", C=1.0, dual=False))
+    else:
+        head = CalibratedClassifierCV(SVC(**tuned), cv=3, ensemble=False)
+    return make_pipeline(StandardScaler(), head).fit(features, label)
+
+
+def tune(kind: str, features: Floats, label: Array) -> dict[str, float]:
+    """The RBF SVM's C and gamma by evolutionary search, scored on the other half of each class's windows."""
+    if kind != "rbf_svm":
+        return {}
+    scaled = StandardScaler().fit_transform(features)
+    halves = [np.array_split(np.flatnonzero(label == each), 2) for each in np.unique(label)]
+    stride = max(1, len(label) // _SEARCH_WINDOWS)
+    early, late = (np.concatenate([pair[half][::stride] for pair in halves]) for half in (0, 1))
+
+    def error(exponents: Floats) -> float:
+        svm = SVC(C=2 ** exponents[0], gamma=2 ** exponents[1])
+        return -sum(
+            balanced_accuracy(label[test], svm.fit(scaled[train], label[train]).predict(scaled[test]))
+            for train, test in ((early, late), (late, early))
+        )
+
+    best = differential_evolution(error, [(-2, 10), (-12, 0)], popsize=5, maxiter=5, polish=False, seed=0).x
+    return {"C": float(2 ** best[0]), "gamma": float(2 ** best[1])}
+
+
+def logits(model: Pipeline, features: Floats) -> Floats:
+    if isinstance(model[-1], CalibratedClassifierCV):
+        return np.log(model.predict_proba(features) + 1e-300)
+    return _per_class(model.decision_function(features)) * getattr(model[-1], "sharpness_", 1.0)
+
+
+def temper(model: Pipeline, held_out_logits: Floats, label: Array) -> float:
+    """Scale the model's confidence to match its held-out errors, so that doubt can be told. No label changes."""
+    head = model[-1]
+    if isinstance(head, CalibratedClassifierCV):
+        return 1.0
+
+    def surprise(factor: float) -> float:
+        return -float(log_softmax(factor * held_out_logits, axis=1)[np.arange(len(label)), label].mean())
+
+    factor = float(minimize_scalar(surprise, bounds=(0.02, 1.0), method="bounded").x)
+    if isinstance(head, VotingSVM):
+        head.sharpness_ *= factor
+    else:
+        head.coef_, head.intercept_ = head.coef_ * factor, head.intercept_ * factor
+    return factor
+
+
+def _per_class(scores: Floats) -> Floats:
+    """scikit-learn gives two classes a single margin."""
+    return np.column_stack([-scores, scores]) / 2 if scores.ndim == 1 else scores

@@ -1,0 +1,48 @@
+"""Scores a classifier bundle by running the device's own lane over labelled recordings."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edge.dsp.quality import Signal
+from edge.errors import EdgeError
+from edge.formats.bundle import Bundle
+from edge.formats.recording import Recording
+from edge.runtime.lane import steps_of
+from edge.stream import name_key
+from edge.ui.progress import Progress
+from hostlink.training.dataset import Truth
+from hostlink.training.metrics import balanced_accuracy, score
+
+
+def evaluate(bundle: Bundle, recordings: Sequence[Recording], progress: Progress) -> dict[str, Any]:
+    spec = bundle.manifest.classifier
+    if spec is None:
+        raise EdgeError(f"the {bundle.name} bundle names no classes. Train it again.")
+    index_of = {name_key(name): index for index, name in enumerate(spec.classes)}
+    truth, probabilities, decided = [], [], []
+    left_out: Counter[str] = Counter()
+    for recording in progress.track(recordings, "Evaluating"):
+        trials = Truth(recording)
+        for step in steps_of(bundle, recording):
+            if (trial := trials.trial_of(step.sample, bundle.manifest.signal.window)) is None:
+                continue
+            name = trials.names[trial] or ""
+            if step.signal is not Signal.OK:
+                left_out[f"{step.signal} on {', '.join(step.faulty)}"] += 1
+            elif name_key(name) not in index_of:
+                left_out[f"of {name}, a class that the bundle lacks"] += 1
+            else:
+                truth.append(index_of[name_key(name)])
+                probabilities.append(step.probabilities)
+                decided.append(spec.classes.index(step.decision or spec.rest))
+    if not truth:
+        causes = "".join(f" {count} windows were {cause}." for cause, count in left_out.most_common(3))
+        raise EdgeError(f"no window can be scored.{causes} Use good recordings of {', '.join(spec.classes)}.")
+    return score(spec.classes, np.array(truth), np.array(probabilities)) | {
+        "gated_balanced_accuracy": balanced_accuracy(np.array(truth), np.array(decided)),
+        "left_out": dict(left_out),
+        "paper_protocol": bundle.manifest.scores.get("paper_protocol"),
+    }

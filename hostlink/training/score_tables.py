@@ -1,0 +1,48 @@
+"""A classifier's scores on the terminal."""
+
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from edge.ui.text import printable, say
+
+
+def show(scores: dict[str, Any]) -> None:
+    if "balanced_accuracy" not in scores:
+        say("Nothing could be held out, so accuracy is unknown. Record each class at least twice.")
+    else:
+        Console().print(_per_class(scores), _confusion(scores))
+        how = f", held out by {scores['held_out_by']}" if "held_out_by" in scores else ""
+        say(
+            f"Balanced accuracy{how}: {scores['balanced_accuracy']:.1%} of {scores['windows']} windows "
+            f"(chance {scores['chance']:.1%})"
+        )
+    if "gated_balanced_accuracy" in scores:
+        say(f"After activity gating, rejection and hysteresis: {scores['gated_balanced_accuracy']:.1%}")
+    if leaking := scores.get("paper_protocol"):
+        say(f"The paper's protocol on the training windows, which leaks: {leaking['balanced_accuracy']:.1%}")
+    for cause, count in scores["left_out"].items():
+        say(f"Left out: {count} windows {cause}")
+
+
+def _per_class(scores: dict[str, Any]) -> Table:
+    table = Table("#", "Class", box=box.SIMPLE_HEAD)
+    for heading in ("Precision", "Recall", "F1", "AUC", "Windows"):
+        table.add_column(heading, justify="right")
+    for number, (name, row) in enumerate(scores["per_class"].items(), 1):
+        figures = ["-" if row[key] is None else f"{row[key]:.3f}" for key in ("precision", "recall", "f1", "auc")]
+        table.add_row(str(number), Text(printable(name)), *figures, str(row["windows"]))
+    return table
+
+
+def _confusion(scores: dict[str, Any]) -> Table:
+    table = Table("True \\ said", box=box.SIMPLE_HEAD, collapse_padding=True)
+    for number in range(1, len(scores["classes"]) + 1):
+        table.add_column(str(number), justify="right")
+    for true, counts in enumerate(scores["confusion"]):
+        cells = [Text(str(count), "bold" if said == true else "") for said, count in enumerate(counts)]
+        table.add_row(str(true + 1), *cells)
+    return table

@@ -1,0 +1,71 @@
+"""Resolves a recipe's front end against the recordings: channels, rate, filters and signal levels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from edge.dsp.frontend import FrontEnd
+from edge.errors import EdgeError
+from edge.formats.manifest import MAX_WINDOW_SAMPLES, SignalSpec
+from edge.formats.recipe import Recipe
+from edge.formats.recording import Recording
+from edge.stream import StreamInfo, find_channels, name_key
+from hostlink.training.filter_design import capped_band, design_sections, find_mains
+
+
+def choose_channels(recipe: Recipe, info: StreamInfo, choice: str | None) -> tuple[str, ...]:
+    """`choice` is a count of the montage's channels, or names with commas between them."""
+    if choice is None:
+        offered = {name_key(name) for name in info.channels}
+        has_montage = recipe.montage and offered >= {name_key(name) for name in recipe.montage}
+        return recipe.montage if has_montage else info.channels
+    if not choice.isdecimal():
+        names = list(dict.fromkeys(name.strip() for name in choice.split(",")))
+        return tuple(info.channels[column] for column in find_channels(names, info))
+    if not 1 <= int(choice) <= len(recipe.montage):
+        raise EdgeError(
+            f"the {recipe.name} recipe has a montage of {len(recipe.montage)} channels, so --channels {choice} "
+            "selects nothing. Name the channels instead, with commas between them."
+        )
+    return recipe.montage[: int(choice)]
+
+
+def resolve_signal(recipe: Recipe, recordings: Sequence[Recording], channels: tuple[str, ...]) -> SignalSpec:
+    rate, unit = recordings[0].rate_hz, recordings[0].unit
+    window = round(recipe.windows.length_ms * rate / 1000)
+    if not 16 <= window <= MAX_WINDOW_SAMPLES:
+        raise EdgeError(f"a window of {window} samples is outside 16 to {MAX_WINDOW_SAMPLES}. Change `length_ms`.")
+    mains = recipe.filter.mains_hz or find_mains(recordings, channels)
+    spec = SignalSpec(
+        rate,
+        channels,
+        unit,
+        capped_band(recipe.filter, rate),
+        mains,
+        design_sections(recipe.filter, rate, mains),
+        window,
+        step=round(recipe.windows.step_ms * rate / 1000),
+        firm_rms=1e4,  # any value serves while the real levels are measured
+        quiet_rms=1.0,
+    )
+    firm, quiet = _levels(spec, recordings)
+    return replace(spec, firm_rms=firm, quiet_rms=quiet)
+
+
+def _levels(spec: SignalSpec, recordings: Sequence[Recording]) -> tuple[float, float]:
+    rows = [
+        np.where(np.ptp(window.raw, axis=1) > 0, np.vecdot(window.filtered, window.filtered), np.nan)
+        for recording in recordings
+        for window in FrontEnd(spec, recording.info).replay(recording)
+    ]
+    if not rows:
+        raise EdgeError(f"no continuous stretch fills a window of {spec.window} samples. Record for longer.")
+    rms = np.sqrt(np.array(rows) / spec.window) * spec.firm_rms
+    if dead := [name for name, levels in zip(spec.channels, rms.T, strict=True) if not (levels > 0).any()]:
+        raise EdgeError(
+            f"the channels {', '.join(dead)} are flat or NaN throughout. Record again, or name the others "
+            "with --channels."
+        )
+    quiet, firm = np.nanpercentile(rms, [5, 95], axis=0)
+    return float(np.median(firm)), float(max(quiet.min(), 1e-6 * np.median(firm)))
