@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from edge.dsp.activity import waveform_length
 from edge.formats.recipe import Features
 from edge.stream import Array, Floats, name_key
 
@@ -30,7 +31,7 @@ CLASSIC: dict[str, Callable[[Floats], Floats]] = {
     "rms": lambda x: np.sqrt(np.vecdot(x, x) / x.shape[1]),
     "var": lambda x: np.vecdot(x, x) / (x.shape[1] - 1),  # the filter has removed the mean
     "mav": lambda x: np.abs(x).sum(1) / x.shape[1],
-    "wl": lambda x: np.abs(x[:, 1:] - x[:, :-1]).sum(1),
+    "wl": waveform_length,
     "ar4": ar4,
     "energy": lambda x: np.vecdot(x, x),
 }
@@ -57,7 +58,7 @@ class FeatureSet:
         self._logs = "log_amplitude" in recipe.names
         self.needs_reference = "tangent" in recipe.names
         self._rows = len(self._classic) + 4 * self._logs
-        self._mean = np.full(window - 2, 1 / (window - 2))
+        self._mean = np.full(window, 1 / (window - 2))
         self._identity = np.eye(count)
         self._mirror = np.array(mirror_of(channels) if recipe.fold_sides else range(count))
         rows, columns = np.triu_indices(count)
@@ -74,12 +75,21 @@ class FeatureSet:
         parts = [feature(x) for feature in self._classic]
         if self._logs or self.needs_reference:
             # Each difference stresses higher frequencies, which come from fibres nearer the electrode.
-            slope = x[:, 1:] - x[:, :-1]
-            orders = np.array((x[:, 2:], slope[:, 1:] - slope[:, :-1], slope[:, 1:]))
+            # They run along the flattened window, which is faster; two columns then mix channels and are zeroed.
+            flat, orders = x.ravel(), np.empty((3, x.size))
+            orders[0] = flat
+            np.subtract(flat[1:], flat[:-1], out=orders[2, 1:])
+            np.subtract(orders[2, 2:], orders[2, 1:-1], out=orders[1, 2:])
+            orders = orders.reshape(3, *x.shape)
+            orders[:, :, :2] = 0
             covariances = orders[:2] @ orders[:2].swapaxes(1, 2) * self._mean[0]
             if self._logs:
                 rms = np.sqrt(covariances[0].diagonal())
-                parts.append(np.log(np.append(np.abs(orders, out=orders) @ self._mean, rms) + _FLOOR))
+                parts.append(
+                    np.log(
+                        np.concatenate((np.abs(orders, out=orders).reshape(-1, x.shape[1]) @ self._mean, rms)) + _FLOOR
+                    )
+                )
             if self.needs_reference:
                 ridge = covariances.trace(axis1=1, axis2=2) * (_RIDGE / self._channels) + _FLOOR**2
                 parts.append((covariances + ridge[:, None, None] * self._identity).ravel())

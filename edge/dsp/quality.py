@@ -10,7 +10,7 @@ from edge.dsp.windows import Window
 from edge.formats.manifest import SignalSpec
 from edge.stream import Floats
 
-CLIPPED_SHARE = 0.25
+CLIPPED_SHARE = 1 / 3  # a hard clench clips a quarter of an 8-bit armband's samples
 CLIPPED_SPAN_COUNTS = 32  # a quiet 8-bit signal sits at its own extremes without being clipped
 FLAT_BELOW_QUIET = 0.1
 MAINS_SHARE = 0.8

@@ -41,11 +41,16 @@ class SignalSpec(Strict, frozen=True):
         return self.step / self.rate_hz
 
 
+class ActivitySpec(Strict, frozen=True):
+    threshold: float
+    entropy_tolerance: Positive | None = None
+    rest_lengths: tuple[Positive, ...] = ()  # each channel's waveform length at rest, if entropy is not used
+
+
 class ClassifierSpec(Strict, frozen=True):
     classes: Annotated[tuple[str, ...], Meta(min_length=2, max_length=MAX_CLASSES)]
     rest: str
-    entropy_tolerance: Positive
-    entropy_threshold: float
+    activity: ActivitySpec
     loudest: Positive  # the highest channel RMS met in training, outliers apart, in `firm_rms`
 
     def __post_init__(self) -> None:
@@ -69,6 +74,11 @@ class Manifest(Strict, frozen=True):
     values: dict[str, float] = {}  # noqa: RUF012 - msgspec copies it. What a task learnt, by name.
     scores: dict[str, Any] = {}  # noqa: RUF012
     patient: str | None = None
+
+    def __post_init__(self) -> None:
+        activity = self.classifier and self.classifier.activity
+        if activity and not activity.entropy_tolerance and len(activity.rest_lengths) != len(self.signal.channels):
+            raise ValueError("`rest_lengths` must hold a value for each channel")
 
     @property
     def simulated(self) -> bool:

@@ -49,8 +49,8 @@ class Features(Strict, frozen=True):
 
 
 class Activity(Strict, frozen=True):
-    rule: Literal["labels", "search", "fixed"] = "labels"
-    threshold: Annotated[float, Meta(ge=0, le=10)] = 0.6
+    rule: Literal["level", "entropy_search", "entropy_fixed"] = "level"
+    threshold: Annotated[float, Meta(ge=0, le=10)] = 0.6  # for entropy_fixed, and for a search that fails
 
 
 class Deciding(Strict, frozen=True):

@@ -35,7 +35,7 @@ class Decoder:
             self._partial.clear()
         # One byte past the limit is enough to remember that this run is too long.
         self._partial += rest[: _MAX_ESCAPED + 1 - len(self._partial)]
-        return [frame for escaped in complete if escaped and (frame := self._parse(escaped))]
+        return [frame for escaped in complete if escaped and (frame := self._parse(escaped)) is not None]
 
     def _parse(self, escaped: bytes) -> Frame | None:
         body = escaped.replace(_ESCAPED_END, _END).replace(_ESCAPED_ESC, _ESC)

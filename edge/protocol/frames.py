@@ -2,9 +2,9 @@
 
 import math
 import struct
-from dataclasses import astuple, dataclass
 from typing import ClassVar, Self
 
+import msgspec
 import numpy as np
 
 from edge.stream import Array
@@ -19,8 +19,7 @@ BATTERY_UNKNOWN = 255
 FRAME_TYPES: dict[int, type["Frame"]] = {}
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(msgspec.Struct, frozen=True):
     TYPE: ClassVar[int]
     LAYOUT: ClassVar[struct.Struct] = struct.Struct("<")
 
@@ -28,7 +27,7 @@ class Frame:
         FRAME_TYPES[cls.TYPE] = cls
 
     def pack(self) -> bytes:
-        return self.LAYOUT.pack(*astuple(self))
+        return self.LAYOUT.pack(*msgspec.structs.astuple(self))
 
     @classmethod
     def unpack(cls, payload: bytes) -> Self:
@@ -36,32 +35,27 @@ class Frame:
         return cls(*cls.LAYOUT.unpack_from(payload))
 
 
-@dataclass(frozen=True)
-class Identify(Frame):
+class Identify(Frame, frozen=True):
     TYPE = 0x01
     LAYOUT = struct.Struct("<B")
     version: int = VERSION
 
 
-@dataclass(frozen=True)
-class Start(Frame):
+class Start(Frame, frozen=True):
     TYPE = 0x02
 
 
-@dataclass(frozen=True)
-class Stop(Frame):
+class Stop(Frame, frozen=True):
     TYPE = 0x03
 
 
-@dataclass(frozen=True)
-class Heartbeat(Frame):
+class Heartbeat(Frame, frozen=True):
     TYPE = 0x04
     LAYOUT = struct.Struct("<I")
     token: int = 0
 
 
-@dataclass(frozen=True)
-class Light(Frame):
+class Light(Frame, frozen=True):
     TYPE = 0x05
     LAYOUT = struct.Struct("<BBBH")
     red: int = 0
@@ -70,8 +64,7 @@ class Light(Frame):
     duration_ms: int = 0
 
 
-@dataclass(frozen=True)
-class Buzz(Frame):
+class Buzz(Frame, frozen=True):
     TYPE = 0x06
     LAYOUT = struct.Struct("<BBHH")
     strength: int = 0
@@ -84,8 +77,7 @@ class Buzz(Frame):
         return min(MAX_CUE_MS, max(0, self.pulses * (self.on_ms + self.off_ms) - self.off_ms))
 
 
-@dataclass(frozen=True)
-class Status(Frame):
+class Status(Frame, frozen=True):
     TYPE = 0x83
     LAYOUT = struct.Struct("<I?B")
     token: int
@@ -93,8 +85,7 @@ class Status(Frame):
     battery_percent: int = BATTERY_UNKNOWN
 
 
-@dataclass(frozen=True)
-class Hello(Frame):
+class Hello(Frame, frozen=True):
     TYPE = 0x81
     LAYOUT = struct.Struct("<BBBBIfii")
     board: str
@@ -132,8 +123,7 @@ class Hello(Frame):
         return cls(board, rate, tuple(names), bits, unit, scale, (low, high), simulated, replayed, version)
 
 
-@dataclass(frozen=True)
-class Samples(Frame):
+class Samples(Frame, frozen=True):
     TYPE = 0x82
     LAYOUT = struct.Struct("<IBBBH")
     index: int

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.dsp.entropy import SampleEntropy
+from edge.dsp.activity import effort_meter
 from edge.dsp.features import FeatureSet
 from edge.dsp.windows import Window
 from edge.errors import EdgeError
@@ -29,7 +29,7 @@ class Classifier:
         self._features = FeatureSet(manifest.recipe.features, manifest.signal.channels, manifest.signal.window)
         self._reference = bundle.array("reference")
         self._model = Model(bundle.model)
-        self._entropy = SampleEntropy(manifest.signal.window, self._spec.entropy_tolerance)
+        self._effort = effort_meter(self._spec.activity, manifest.signal.window)
         self._decider = Decider(self._rules)
         self._unmixing = bundle.array("unmixing")
         self._unmixing_offset = bundle.array("unmixing_offset")
@@ -45,7 +45,7 @@ class Classifier:
         probabilities: list[float] = self._model(features)[0].tolist()
         leader = probabilities.index(max(probabilities))
         step.label, step.probabilities = classes[leader], probabilities
-        step.active = self._entropy(window.filtered.sum(0)) > self._spec.entropy_threshold
+        step.active = self._effort(window.filtered) > self._spec.activity.threshold
         amounts = self._track_amounts(features[0])
         second = self._rules.second_amount
         present = [index for index, amount in enumerate(amounts) if second and amount >= second]

@@ -11,7 +11,7 @@ from edge.protocol import Buzz, Frame, Heartbeat, Hello, Identify, Light, Sample
 from edge.protocol.frames import HOST_TIMEOUT_S, MAX_CHANNELS, MAX_CUE_MS, MAX_PAYLOAD
 from edge.stream import Array
 
-FRAME_S = 0.016
+FRAME_S = 0.032
 
 
 class Firmware:

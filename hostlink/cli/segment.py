@@ -5,7 +5,7 @@ import argparse
 from edge.cli.arguments import add_json, whole
 from edge.formats.readers import read_recording
 from edge.ui.text import SIMULATED, say, say_json
-from hostlink.training.activity import find_contractions
+from hostlink.training.segmentation import find_contractions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

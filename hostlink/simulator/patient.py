@@ -67,7 +67,7 @@ def electrodes(
     muscles = np.array([muscle_signal(rng, each, tiredness, rate) for each in drive], np.float32)
     pickup = np.eye(channels) + _CROSSTALK * body.random((channels, channels)) ** 3
     # Skin differs between people, and electrodes never go back on in the same place.
-    pickup *= (body.lognormal(0, 0.25, channels) * rng.lognormal(0, 0.1, channels))[:, None]
+    pickup *= body.lognormal(0, 0.25, (channels, 1)) * rng.lognormal(0, 0.1, (channels, 1))
     emg, heart = pickup.astype(np.float32) @ muscles, heartbeat(rng, samples, rate)
     for row, weight in zip(emg, scenario.heartbeat.values(), strict=True):
         row += weight * heart + interference(rng, moving, rate, patient.mains_hz)

@@ -1,127 +1,40 @@
-"""Finding contractions by the sample entropy of the channel sum (Ma et al. 2019)."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
-from statistics import mode
-from typing import NamedTuple
+"""Sets the gate that tells a working muscle from a resting one."""
 
 import numpy as np
 
-from edge.dsp.entropy import TOLERANCE_IN_SIGMA, SampleEntropy
-from edge.dsp.frontend import FrontEnd
-from edge.dsp.quality import Signal
-from edge.errors import EdgeError
-from edge.formats.manifest import SignalSpec
-from edge.formats.recipe import load_recipe
-from edge.formats.recording import Recording
-from edge.stream import Array, Floats
-from hostlink.training.signal_spec import choose_channels, resolve_signal
+from edge.formats.manifest import ActivitySpec, SignalSpec
+from hostlink.training.dataset import Dataset, Truth
+from hostlink.training.job import Job
+from hostlink.training.segmentation import entropy_tolerance, entropy_track, search_threshold
 
-THRESHOLDS = np.arange(1, 200) / 100
-MIN_LENGTHS_S = (10, 9, 8, 7, 6, 5, 4, 3, 2, 1.5, 1, 0.75, 0.5, 0.25)
 _MISS_COST = 3.0  # a missed movement, against a rest window that the classifier then sees
+_QUIET_PERCENTILE = 25  # the rest class of `compensation` also holds correct reaches
 
 
-@dataclass(frozen=True)
-class EntropyTrack:
-    """One recording's windows. Those on bad signal have an entropy of 0."""
-
-    ends: Array
-    entropy: Floats
-    spec: SignalSpec
-
-    def runs(self, threshold: float) -> tuple[Array, Array]:
-        """The first and last window of each stretch above the threshold."""
-        above = self.entropy > threshold
-        linked = above[1:] & above[:-1] & (np.diff(self.ends) == self.spec.step)
-        return np.flatnonzero(above & ~np.r_[False, linked]), np.flatnonzero(above & ~np.r_[linked, False])
-
-    def lengths_s(self, threshold: float) -> Floats:
-        first, last = self.runs(threshold)
-        return (last - first + 1) * self.spec.step_s
-
-    def segments(self, threshold: float, min_length_s: float) -> list[tuple[float, float]]:
-        """In seconds, with each window standing for the step at its centre."""
-        centres = (self.ends - self.spec.window / 2) / self.spec.rate_hz
-        half = self.spec.step_s / 2
-        spans = np.column_stack(self.runs(threshold))[self.lengths_s(threshold) >= min_length_s]
-        return [(float(centres[first] - half), float(centres[last] + half)) for first, last in spans]
+def fit_activity(job: Job, spec: SignalSpec, data: Dataset, rest: int) -> ActivitySpec:
+    rule = job.recipe.activity
+    if rule.rule == "level":
+        return _level_gate(data, rest)
+    tolerance = entropy_tolerance(spec, job.recordings)
+    if rule.rule == "entropy_fixed":
+        return ActivitySpec(rule.threshold, tolerance)
+    found = []
+    for recording in job.recordings:
+        movements = sum(name not in (None, data.classes[rest]) for name in Truth(recording).names)
+        if hit := search_threshold(entropy_track(spec, recording, tolerance), job.repetitions or movements):
+            found.append(hit[0])
+    if not found:
+        job.progress.note(f"No entropy threshold gives the number of repetitions; using {rule.threshold}.")
+    return ActivitySpec(float(np.median(found or [rule.threshold])), tolerance)
 
 
-class Contractions(NamedTuple):
-    threshold: float
-    min_length_s: float
-    segments: list[tuple[float, float]]
-
-
-def find_contractions(
-    recording: Recording, repetitions: int | None = None, channels: str | None = None
-) -> Contractions:
-    recipe = load_recipe("compensation", "paper")
-    spec = resolve_signal(recipe, [recording], choose_channels(recipe, recording.info, channels))
-    track = entropy_track(spec, recording, entropy_tolerance(spec, [recording]))
-    count = _steadiest_count(track) if repetitions is None else repetitions
-    if (found := search_threshold(track, count)) is None:
-        raise EdgeError(f"no threshold splits {recording.name} into {count} contractions. Check the count.")
-    return Contractions(*found, track.segments(*found))
-
-
-def entropy_tolerance(spec: SignalSpec, recordings: Sequence[Recording]) -> float:
-    """From the whole signal's deviation: the window's own would make rest look like effort."""
-    powers = []
-    for recording in recordings:
-        front = FrontEnd(spec, recording.info)
-        good = (window for window in front.replay(recording) if front.check(window).signal is Signal.OK)
-        powers += [np.square(window.filtered.sum(0)).mean() for window in good]
-    if not powers or not np.mean(powers) > 0:
-        raise EdgeError("no window has good signal on every channel. Check the electrodes, or use --channels.")
-    return TOLERANCE_IN_SIGMA * float(np.sqrt(np.mean(powers)))
-
-
-def entropy_track(spec: SignalSpec, recording: Recording, tolerance: float) -> EntropyTrack:
-    front, entropy = FrontEnd(spec, recording.info), SampleEntropy(spec.window, tolerance)
-    ends, values = [], []
-    for window in front.replay(recording):
-        ends.append(window.end)
-        values.append(entropy(window.filtered.sum(0)) if front.check(window).signal is Signal.OK else 0.0)
-    return EntropyTrack(np.array(ends), np.array(values), spec)
-
-
-def search_threshold(track: EntropyTrack, repetitions: int) -> tuple[float, float] | None:
-    """A threshold and the longest minimum length that give `repetitions` segments.
-
-    The paper takes the lowest such threshold, whose segments run on through the next heartbeat. This takes
-    the one nearest to the natural split between quiet and active windows.
-    """
-    split = _natural_split(track.entropy)
-    for threshold in sorted(THRESHOLDS.tolist(), key=lambda each: abs(each - split)):
-        lengths = track.lengths_s(threshold)
-        for min_length in MIN_LENGTHS_S:
-            if np.count_nonzero(lengths >= min_length) == repetitions:
-                return threshold, min_length
-    return None
-
-
-def threshold_from_labels(entropy: Floats, moving: Array) -> float:
-    candidates = np.r_[0, THRESHOLDS]
-    missed = np.searchsorted(np.sort(entropy[moving]), candidates, "right") / moving.sum()
-    stopped = np.searchsorted(np.sort(entropy[~moving]), candidates, "right") / (~moving).sum()
-    return float(candidates[np.argmax(stopped - _MISS_COST * missed)])
-
-
-def _natural_split(entropy: Floats) -> float:
-    """Otsu's threshold."""
-
-    def contrast(threshold: float) -> float:
-        low, high = entropy[entropy <= threshold], entropy[entropy > threshold]
-        return float(len(low) * len(high) * (high.mean() - low.mean()) ** 2) if len(low) and len(high) else 0.0
-
-    return max(THRESHOLDS.tolist(), key=contrast)
-
-
-def _steadiest_count(track: EntropyTrack) -> int:
-    """The number of segments that most thresholds give, from the natural split up to typical activity."""
-    split = _natural_split(track.entropy)
-    active = track.entropy[track.entropy > split]
-    tried = np.linspace(split, np.median(active) if len(active) else split, 20)
-    return mode(int(np.count_nonzero(track.lengths_s(each) >= MIN_LENGTHS_S[-1])) for each in tried)
+def _level_gate(data: Dataset, rest: int) -> ActivitySpec:
+    moving = data.label != rest
+    at_rest = np.percentile(data.lengths[~moving], _QUIET_PERCENTILE, axis=0)
+    effort = (data.lengths / at_rest).max(1)
+    candidates = np.geomspace(effort.min(), effort.max(), 400)
+    missed, stopped = (
+        np.sort(effort[each]).searchsorted(candidates, "right") / each.sum() for each in (moving, ~moving)
+    )
+    merit = stopped - _MISS_COST * missed
+    return ActivitySpec(float(np.median(candidates[merit == merit.max()])), rest_lengths=tuple(at_rest.tolist()))

@@ -12,11 +12,11 @@ from sklearn.pipeline import Pipeline
 from edge.dsp.features import FeatureSet
 from edge.errors import EdgeError
 from edge.formats.bundle import Bundle
-from edge.formats.manifest import FORMAT, ClassifierSpec, Manifest, SignalSpec
+from edge.formats.manifest import FORMAT, ClassifierSpec, Manifest
 from edge.stream import Array, Floats, name_key
 from edge.tasks.classifier import Classifier
-from hostlink.training import activity
-from hostlink.training.dataset import Dataset, Truth, collect
+from hostlink.training.activity import fit_activity
+from hostlink.training.dataset import Dataset, collect
 from hostlink.training.estimators import fit_model, logits, temper, tune
 from hostlink.training.evaluation import evaluate
 from hostlink.training.export import export_classifier
@@ -68,10 +68,8 @@ def train(job: Job) -> Bundle:
     if job.paper_protocol:
         scores["paper_protocol"] = _leaking_scores(job, kind, final, data.label)
 
-    tolerance = activity.entropy_tolerance(spec, job.recordings)
-    threshold = _activity_threshold(job, spec, data, rest, tolerance)
     loudest = float(np.percentile(data.peak_rms, 99))
-    classifier = ClassifierSpec(data.classes, data.classes[rest], tolerance, threshold, loudest)
+    classifier = ClassifierSpec(data.classes, data.classes[rest], fit_activity(job, spec, data, rest), loudest)
     values = final.tuned | {"sharpness": sharpness}
     manifest = Manifest(FORMAT, recipe, spec, job.origins, classifier, values, scores, job.patient)
     examples = np.array([feature_set.measure(window.astype(float)) for window in data.examples])
@@ -104,23 +102,6 @@ def _leaking_scores(job: Job, kind: str, final: Fitted, label: Array) -> dict[st
         results.append((np.mean(predicted == label[test]), balanced_accuracy(label[test], predicted)))
     accuracy, balanced = np.mean(results, axis=0).tolist()
     return {"leaking": True, "accuracy": accuracy, "balanced_accuracy": balanced}
-
-
-def _activity_threshold(job: Job, spec: SignalSpec, data: Dataset, rest: int, tolerance: float) -> float:
-    rule = job.recipe.activity
-    if rule.rule == "fixed":
-        return rule.threshold
-    tracks = [activity.entropy_track(spec, recording, tolerance) for recording in job.recordings]
-    if rule.rule == "search":
-        still = (None, data.classes[rest])
-        counts = [job.repetitions or sum(name not in still for name in Truth(each).names) for each in job.recordings]
-        if found := [hit[0] for hit in map(activity.search_threshold, tracks, counts) if hit]:
-            return float(np.median(found))
-        job.progress.note("No entropy threshold gives the number of repetitions; choosing it from the labels.")
-    entropy = np.concatenate(
-        [track.entropy[np.isin(track.ends, data.end[data.recording == file])] for file, track in enumerate(tracks)]
-    )
-    return activity.threshold_from_labels(entropy, data.label != rest)
 
 
 def _class_statistics(features: Floats, label: Array, rest: int) -> dict[str, Array]:

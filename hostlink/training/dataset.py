@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.dsp.activity import waveform_length
 from edge.dsp.features import FeatureSet
 from edge.dsp.frontend import FrontEnd
 from edge.dsp.quality import Signal
@@ -24,9 +25,9 @@ class Dataset:
     measured: Floats
     label: Array
     recording: Array  # index of the file
-    end: Array
     rep: Array
     peak_rms: Floats
+    lengths: Floats  # each channel's waveform length
     examples: Array  # one filtered window of each class
     left_out: Counter[str]  # windows on bad signal, by fault
 
@@ -68,7 +69,7 @@ def class_names(recordings: Sequence[Recording]) -> tuple[str, ...]:
 def collect(spec: SignalSpec, features: FeatureSet, recordings: Sequence[Recording], progress: Progress) -> Dataset:
     classes = class_names(recordings)
     index_of = {name_key(name): index for index, name in enumerate(classes)}
-    measured, rows, peaks = [], [], []
+    measured, rows, peaks, lengths = [], [], [], []
     examples: dict[int, Floats] = {}
     left_out: Counter[str] = Counter()
     for number, recording in enumerate(progress.track(recordings, "Measuring windows")):
@@ -81,8 +82,9 @@ def collect(spec: SignalSpec, features: FeatureSet, recordings: Sequence[Recordi
                 continue
             label = index_of[name_key(truth.names[trial] or "")]
             measured.append(features.measure(window.filtered))
-            rows.append((label, number, window.end, truth.reps[trial]))
+            rows.append((label, number, truth.reps[trial]))
             peaks.append(np.vecdot(window.filtered, window.filtered).max() / spec.window)
+            lengths.append(waveform_length(window.filtered))
             examples[label] = window.filtered
     counts = Counter(row[0] for row in rows)
     if scarce := [name for index, name in enumerate(classes) if counts[index] < MIN_WINDOWS_PER_CLASS]:
@@ -91,6 +93,6 @@ def collect(spec: SignalSpec, features: FeatureSet, recordings: Sequence[Recordi
             f"the classes {', '.join(scarce)} have under {MIN_WINDOWS_PER_CLASS} good windows each.{faults} "
             "Record them for longer."
         )
-    label, file, end, rep = np.array(rows).T
+    label, file, rep = np.array(rows).T
     shown = np.array([examples[index] for index in range(len(classes))], np.float32)
-    return Dataset(classes, np.array(measured), label, file, end, rep, np.sqrt(peaks), shown, left_out)
+    return Dataset(classes, np.array(measured), label, file, rep, np.sqrt(peaks), np.array(lengths), shown, left_out)

@@ -27,7 +27,7 @@ def to_onnx(model: Pipeline, features: int, options: dict[str, Any] | None = Non
         "rehab-edge",
         [("features", FloatTensorType([None, features]))],
         target_opset=OPSETS,
-        options=options and {id(model[-1]): options},
+        options={id(model[-1]): options} if options else None,
     )
     # skl2onnx lists these in the order of a set, which would make equal models different files.
     graph.opset_import.sort(key=lambda opset: opset.domain)
