@@ -30,7 +30,7 @@ def styles_for(cues: Cues, classes: list[str]) -> dict[str, CueStyle]:
         CueStyle(
             (255 - 4 * index, index * 97 % 200, index * 151 % 256),
             2 + index % 4,
-            260 - 12 * (index // 4),
+            265 - 12 * (index // 4),
             200,
         )
         for index in range(len(classes))

@@ -1,5 +1,6 @@
 """scikit-learn to ONNX, checked against scikit-learn before anything is written."""
 
+import warnings
 from itertools import combinations
 from typing import Any
 
@@ -8,7 +9,9 @@ from skl2onnx import convert_sklearn, update_registered_converter
 from skl2onnx.algebra import onnx_ops as ops
 from skl2onnx.common.data_types import FloatTensorType
 from skl2onnx.common.shape_calculator import calculate_linear_classifier_output_shapes
-from sklearn.pipeline import Pipeline
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline, make_pipeline
 
 from edge.errors import EdgeError
 from edge.stream import Array, Floats
@@ -22,22 +25,29 @@ _TIPPED_SHARE = 5e-4
 
 
 def to_onnx(model: Pipeline, features: int, options: dict[str, Any] | None = None) -> bytes:
-    graph = convert_sklearn(
-        model,
-        "rehab-edge",
-        [("features", FloatTensorType([None, features]))],
-        target_opset=OPSETS,
-        options={id(model[-1]): options} if options else None,
-    )
+    inputs = [("features", FloatTensorType([None, features]))]
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # about skl2onnx's own code
+        head = {id(model[-1]): options} if options else None
+        graph = convert_sklearn(model, "rehab-edge", inputs, target_opset=OPSETS, options=head)
     # skl2onnx lists these in the order of a set, which would make equal models different files.
     graph.opset_import.sort(key=lambda opset: opset.domain)
     return graph.SerializeToString()
 
 
 def export_classifier(model: Pipeline, features: Floats) -> bytes:
-    onnx = to_onnx(model, features.shape[1], {"zipmap": False})
+    onnx = to_onnx(_exportable(model), features.shape[1], {"zipmap": False})
     check_agreement(Model(onnx)(features), model.predict_proba(features), PROBABILITY_TOLERANCE)
     return onnx
+
+
+def _exportable(model: Pipeline) -> Pipeline:
+    """skl2onnx doubles a two-class LDA's margin. The same weights as a logistic regression come out right."""
+    head = model[-1]
+    if not isinstance(head, LinearDiscriminantAnalysis) or len(head.classes_) > 2:
+        return model
+    twin = LogisticRegression()
+    twin.classes_, twin.coef_, twin.intercept_ = head.classes_, head.coef_, head.intercept_
+    return make_pipeline(model[0], twin)
 
 
 def check_agreement(exported: Array, original: Array, tolerance: float) -> None:

@@ -1,0 +1,65 @@
+import io
+from dataclasses import replace
+
+import pytest
+from rich.console import Console
+from support import edge, edge_json, read_events, simulated, trained
+
+from edge.formats.npz import write_npz
+from edge.runtime.session import Session
+from edge.sources.replay import ReplaySource
+from edge.ui.dashboard import Dashboard
+
+
+def test_simulate_train_evaluate_run(tmp_path):
+    for seed in (1, 2):
+        edge("simulate", "intent", "--seconds", 45, "--seed", seed, "-o", tmp_path / f"{seed}.npz")
+    report = edge("train", "intent", "1.npz", "-o", "b", cwd=tmp_path).stdout
+    assert all(words in report for words in ("Precision", "AUC", "held out by repetition", "leaks", "SIMULATED"))
+    assert edge_json("evaluate", "b", "2.npz", cwd=tmp_path)["balanced_accuracy"] > 0.7
+    command = ["run", "--bundle", "b", "--source", "replay:2.npz", "--fast", "--seconds", 10, "--events", "e"]
+    assert "SIMULATED" in edge(*command, cwd=tmp_path).stdout
+    events = read_events(tmp_path / "e")
+    assert [event["sample"] for event in events] == list(range(256, 10_064, 64))
+    assert events[0].keys() >= {"task", "sample", "signal", "label", "active", "decision", "also", "simulated"}
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("run --bundle nothing --source replay:{rec}", "No such file"),
+        ("run --bundle {rec} --source replay:{rec}", "not a bundle"),
+        ("run --bundle {bundle} --source usb", "serial:PORT"),
+        ("run --bundle {bundle} --source serial:x@fast", "baud"),
+        ("run --bundle {bundle} --source replay:{rec} --seconds nan", "above 0"),
+        ("run --bundle {bundle} --bundle {bundle} --source replay:{rec}", "two bundles"),
+        ("run --bundle {bundle} --source replay:{rec} --events {rec}", "overwritten"),
+        ("run --bundle {bundle} --source replay:{rec} --fast --events /dev/full", "No space"),
+        ("train posture {rec} -o out", "compensation"),
+        ("train compensation {rec} {rec} -o out", "same signal"),
+        ("simulate intent --seconds 1e9 -o out", "3600"),
+        ("board --source replay:{rec} --lead-off toe@1:2", "lacks the channels toe"),
+    ],
+)
+def test_bad_input_names_its_cause(bundle_file, recording_file, tmp_path, command, message):
+    words = command.format(bundle=bundle_file, rec=recording_file).split()
+    assert message in edge(*words, ok=False, cwd=tmp_path).stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_names_stay_text(tmp_path):
+    odd = "[bold]x[/y]\x1b[2J"
+    write_npz(replace(simulated(30, 2), classes=("none", odd, "b", "c")), tmp_path / "r.npz")
+    for command in ("train compensation r.npz -o b", "run --bundle b --source replay:r.npz --fast"):
+        shown = edge(*command.split(), cwd=tmp_path).stdout
+        assert "[bold]x[/y]" in shown and "\x1b" not in shown
+
+
+def test_the_live_screen_fits_a_small_terminal():
+    with Session(ReplaySource(simulated(30, 2), fast=True), [trained()]) as session:
+        session.loop.run(seconds=7)
+        dashboard = Dashboard(session.loop, session.coach)
+        dashboard.close()
+    Console(file=(shown := io.StringIO()), width=80).print(dashboard.render())
+    assert all(words in shown.getvalue() for words in ("SIMULATED", "trapezius", "█", "strength", "Link", "Step"))
+    assert len(shown.getvalue().splitlines()) <= 24
