@@ -58,7 +58,7 @@ def test_names_stay_text(tmp_path):
 def test_the_live_screen_fits_a_small_terminal():
     with Session(ReplaySource(simulated(30, 2), fast=True), [trained()]) as session:
         session.loop.run(seconds=7)
-        dashboard = Dashboard(session.loop, session.coach)
+        dashboard = Dashboard(session)
         dashboard.close()
     Console(file=(shown := io.StringIO()), width=80).print(dashboard.render())
     assert all(words in shown.getvalue() for words in ("SIMULATED", "trapezius", "█", "strength", "Link", "Step"))

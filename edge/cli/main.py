@@ -5,8 +5,10 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 
-from edge.cli import COMMANDS, Command
+from edge.discovery import module_names
 from edge.errors import EdgeError
 from edge.ui.text import say, warn
 
@@ -39,10 +41,11 @@ def _dispatch(argv: list[str]) -> int:
     _add_home(top, os.environ.get("EDGE_HOME"))
     name = next((word for word, before in zip(argv, ["", *argv], strict=False) if _is_command(word, before)), None)
     subparsers = top.add_subparsers(title="commands", metavar="COMMAND")
-    for each, command in (COMMANDS if name in COMMANDS else COMMANDS | _host_commands()).items():
-        parser = subparsers.add_parser(each, help=command.summary, description=command.summary)
+    commands = _commands_in("edge.commands")
+    for each, path in ({name: commands[name]} if name in commands else _all_commands()).items():
+        parser = subparsers.add_parser(each, help=(summary := _summary(path)), description=summary)
         if each == name:
-            module = import_module(command.module)
+            module = import_module(path)
             module.add_arguments(parser)
             _add_home(parser, argparse.SUPPRESS)
             parser.set_defaults(run=module.run)
@@ -66,8 +69,18 @@ def _add_home(parser: argparse.ArgumentParser, default: str | None) -> None:
     parser.add_argument("--home", metavar="DIR", default=default, help="the device's state folder (or EDGE_HOME)")
 
 
-def _host_commands() -> dict[str, Command]:
+def _commands_in(package: str) -> dict[str, str]:
+    return {name.strip("_").replace("_", "-"): f"{package}.{name}" for name in module_names(package)}
+
+
+def _all_commands() -> dict[str, str]:
     from importlib.metadata import entry_points
 
-    tables = [entry.load() for entry in entry_points(group="rehab_edge.commands")]
-    return {name: command for table in tables for name, command in table.items()}
+    packages = ["edge.commands", *(entry.module for entry in entry_points(group="rehab_edge.commands"))]
+    return dict(sorted(pair for package in packages for pair in _commands_in(package).items()))
+
+
+def _summary(module: str) -> str:
+    """The docstring's first line, read without importing what may not be installed."""
+    spec = find_spec(module)
+    return Path(spec.origin).read_text().partition("\n")[0].strip('"') if spec and spec.origin else ""

@@ -38,10 +38,10 @@ def _open_screen(session: Session, stack: ExitStack, plain: bool) -> None:
     if plain:
         if loop.simulated:
             say(SIMULATED)
-        lines = LineScreen(wait=not loop.source.paced)
+        lines = LineScreen(session.notices, wait=not loop.source.paced)
         loop.listeners.append(lines)
         stack.callback(lines.close)
     else:
         from edge.ui.dashboard import Dashboard
 
-        stack.callback(Dashboard(loop, session.coach).close)
+        stack.callback(Dashboard(session).close)

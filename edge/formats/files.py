@@ -14,7 +14,7 @@ from edge.errors import EdgeError
 
 T = TypeVar("T")
 
-MAX_TOML_BYTES = 1 << 20
+MAX_TEXT_BYTES = 1 << 20
 
 
 class Strict(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -52,7 +52,7 @@ def check_not_input(output: Path, inputs: Iterable[str | Path]) -> None:
 
 
 def read_toml(path: Path, what: str) -> dict[str, Any]:
-    check_file(path, MAX_TOML_BYTES, what)
+    check_file(path, MAX_TEXT_BYTES, what)
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -61,6 +61,22 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
         raise EdgeError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise EdgeError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+
+
+def read_json(path: Path, kind: type[T], newest: int) -> T:
+    """A stored table with a `format` version."""
+    check_file(path, MAX_TEXT_BYTES, "state file")
+    try:
+        table = msgspec.json.decode(path.read_bytes(), type=dict)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise EdgeError(f"{path} is damaged ({error}). Restore it from a copy, or move it away.") from None
+    check_version(table.get("format"), newest, path)
+    return convert(table, kind, path)
+
+
+def write_json(path: Path, value: object) -> None:
+    with replacing(path) as file:
+        file.write(msgspec.json.format(msgspec.json.encode(value)) + b"\n")
 
 
 @contextmanager

@@ -1,31 +1,58 @@
-"""One run: a loop with its outputs and listeners attached, and everything closed at the end."""
+"""One run: a loop, its cues, and the places where parts hook in. Leaving it closes them all."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 from edge.formats.bundle import Bundle
 from edge.outputs.cues import Coach
-from edge.runtime.events import EventLog
+from edge.protocol import Frame
+from edge.runtime.control import Control
+from edge.runtime.lane import Lane
 from edge.runtime.loop import Loop
 from edge.sources.base import Source
+from edge.store.home import Home
 
 
 class Session(ExitStack):
-    def __init__(self, source: Source, bundles: Sequence[Bundle], events: Path | None = None) -> None:
+    def __init__(
+        self, source: Source, bundles: Sequence[Bundle], home: Home | None = None, deployed: bool = False
+    ) -> None:
         super().__init__()
+        self.home = home or Home()
+        self.deployed = deployed  # the bundles are the home's own, and their signatures were checked
         self.loop = Loop(source, bundles)
-        self.coach = Coach(source.send)
-        for bundle in bundles:
-            cues, classifier = bundle.manifest.recipe.cues, bundle.manifest.classifier
-            if cues and classifier:
-                self.coach.add_task(bundle.name, cues, list(classifier.classes))
-        self.loop.listeners.append(self.coach)
-        if events:
-            log = EventLog(events, self.loop.simulated, wait=not source.paced)
-            self.loop.listeners.append(log)
-            self.callback(log.close)
+        self.cue_outputs: list[Callable[[Frame], None]] = [source.send]
+        self.coach = Coach(self.send_cue)
+        self.control = Control()
+        self.has_control_socket = False
+        self.reports: dict[str, Callable[[], Any]] = {}  # each part's state as JSON, for status and summary
+        self.busy: list[Callable[[], bool]] = []  # a new bundle waits while any of these is true
+        self.notices: list[str] = []  # for the operator; screens show each once
+        self._lane_hooks: list[Callable[[Lane], None]] = []
+        self.loop.listeners += [self.coach, self.control]
+        self.control.handlers["status"] = lambda _: self.summary()
+        self.for_each_lane(self._coach_lane)
+
+    def open_control_socket(self) -> None:
+        self.has_control_socket = self.enter_context(self.control.serving(self.home))
+
+    def send_cue(self, frame: Frame) -> None:
+        for output in self.cue_outputs:
+            output(frame)
+
+    def for_each_lane(self, hook: Callable[[Lane], None]) -> None:
+        """Call `hook` for each lane now, and for each that a deploy brings later."""
+        self._lane_hooks.append(hook)
+        for lane in self.loop.lanes:
+            hook(lane)
+
+    def take_up(self, lane: Lane) -> None:
+        """Run this lane from now on, in place of the one for the same recipe."""
+        for hook in self._lane_hooks:
+            hook(lane)
+        lanes = {each.bundle.name: each for each in (*self.loop.lanes, lane)}
+        self.loop.lanes = list(lanes.values())
 
     def summary(self) -> dict[str, Any]:
         loop, link = self.loop, self.loop.source.link
@@ -41,4 +68,10 @@ class Session(ExitStack):
             "reconnects": link.reconnects,
             "worst_step_ms": round(loop.tally.worst_step_s * 1000, 3),
             "simulated": loop.simulated,
-        }
+            "notices": self.notices[-20:],
+        } | {name: report() for name, report in self.reports.items()}
+
+    def _coach_lane(self, lane: Lane) -> None:
+        cues, classifier = lane.bundle.manifest.recipe.cues, lane.bundle.manifest.classifier
+        if cues and classifier:
+            self.coach.add_task(lane.bundle.name, cues, list(classifier.classes))

@@ -1,7 +1,8 @@
 """What the loop asks of every source."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Self
 
 from edge.protocol import Frame
@@ -15,6 +16,8 @@ class LinkState:
     bad_frames: int = 0
     reconnects: int = 0
     battery_percent: int | None = None
+    # Each hears the board's frames other than samples and hello, such as an actuator's state.
+    frame_listeners: list[Callable[[Frame], None]] = field(default_factory=list)
     stale: bool = False  # the newest samples were taken too long ago to act on
 
 

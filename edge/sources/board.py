@@ -157,6 +157,9 @@ class BoardSource(Source):
             self.link.reconnects += not self.link.connected
             self.link.connected = True
             self.send(Start())
+            return None
+        for listener in self.link.frame_listeners:
+            listener(frame)
         return None
 
     def _drop(self) -> None:

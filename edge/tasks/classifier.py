@@ -88,3 +88,6 @@ class Classifier:
             amounts = self._amounts + _AMOUNT_SMOOTHING * (amounts - self._amounts)
         self._amounts = amounts
         return amounts.tolist()
+
+
+TASK = Classifier

@@ -9,9 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from edge.dsp.quality import Signal
-from edge.outputs.cues import Coach
 from edge.runtime.lane import Lane
-from edge.runtime.loop import Loop
+from edge.runtime.session import Session
 from edge.ui.text import SIMULATED, printable
 from edge.ui.words import describe
 
@@ -25,8 +24,8 @@ def bar(share: float, style: str) -> Text:
 
 
 class Dashboard:
-    def __init__(self, loop: Loop, coach: Coach) -> None:
-        self._loop, self._coach = loop, coach
+    def __init__(self, session: Session) -> None:
+        self._loop, self._coach, self._notices = session.loop, session.coach, session.notices
         self._live = Live(get_renderable=self.render, refresh_per_second=8)
         self._live.start()
 
@@ -59,6 +58,8 @@ class Dashboard:
             f"{statistics.median(times) * 1000:.2f} ms of {loop.budget_s * 1000:.0f} "
             f"(worst {loop.tally.worst_step_s * 1000:.1f}), {loop.tally.deadline_misses} late, {loop.skipped} skipped",
         )
+        for notice in self._notices[-2:]:
+            table.add_row("Note", Text(printable(notice)))
         return table
 
 

@@ -10,12 +10,16 @@ from edge.ui.words import describe
 
 
 class LineScreen:
-    def __init__(self, wait: bool) -> None:
+    def __init__(self, notices: list[str], wait: bool) -> None:
+        self._notices, self._noticed = notices, 0
         self._shown: dict[str, str] = {}
         self._warned: set[str] = set()
         self._sideline = Sideline(write_lines, wait)
 
     def hear(self, turn: Turn) -> None:
+        for notice in self._notices[self._noticed :]:
+            self._noticed += 1
+            self._sideline.put(f"{turn.now:8.2f} s  {notice}")
         for step in turn.steps:
             if not (step.doubtful and not step.decision) and (words := describe(step)) != self._shown.get(step.task):
                 self._shown[step.task] = words

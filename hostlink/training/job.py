@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any
 
+from edge.discovery import find_module
 from edge.errors import EdgeError
 from edge.formats.bundle import Bundle
 from edge.formats.manifest import Origin
 from edge.formats.recipe import Recipe
 from edge.formats.recording import Recording
 from edge.ui.progress import Progress
-
-_TRAINERS = {"classifier": "hostlink.training.classifier"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ def show_scores(recipe: Recipe, scores: dict[str, Any]) -> None:
 
 
 def _trainer(recipe: Recipe) -> Any:
-    """A module with `train(job)`, `evaluate(bundle, recordings, progress)` and `show(scores)`."""
-    if recipe.task not in _TRAINERS:
-        raise EdgeError(f"the recipe's task {recipe.task!r} is unknown. Use one of {', '.join(_TRAINERS)}.")
-    return import_module(_TRAINERS[recipe.task])
+    """The module named after the task, with `train(job)`, `evaluate(bundle, recordings, progress)` and `show(scores)`."""
+    if (module := find_module("hostlink.training", recipe.task, "show")) is None:
+        raise EdgeError(f"the recipe's task {recipe.task!r} is unknown. Start from a recipe in models/.")
+    return module

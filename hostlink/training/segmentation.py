@@ -60,8 +60,11 @@ def find_contractions(
     spec = resolve_signal(recipe, [recording], choose_channels(recipe, recording.info, channels))
     track = entropy_track(spec, recording, entropy_tolerance(spec, [recording]))
     count = _steadiest_count(track) if repetitions is None else repetitions
-    if (found := search_threshold(track, count)) is None:
+    if not (hits := search_thresholds(track, count)):
         raise EdgeError(f"no threshold splits {recording.name} into {count} contractions. Check the count.")
+    # The paper takes the lowest hit, whose segments run on through the next heartbeat.
+    split = _natural_split(track.entropy)
+    found = min(hits.items(), key=lambda hit: abs(hit[0] - split))
     return Contractions(*found, track.segments(*found))
 
 
@@ -86,19 +89,15 @@ def entropy_track(spec: SignalSpec, recording: Recording, tolerance: float) -> E
     return EntropyTrack(np.array(ends), np.array(values), spec)
 
 
-def search_threshold(track: EntropyTrack, repetitions: int) -> tuple[float, float] | None:
-    """A threshold and the longest minimum length that give `repetitions` segments.
-
-    The paper takes the lowest such threshold, whose segments run on through the next heartbeat. This takes
-    the one nearest to the natural split between quiet and active windows.
-    """
-    split = _natural_split(track.entropy)
-    for threshold in sorted(THRESHOLDS.tolist(), key=lambda each: abs(each - split)):
+def search_thresholds(track: EntropyTrack, repetitions: int) -> dict[float, float]:
+    """Each threshold that gives `repetitions` segments, with the longest minimum length at which it does."""
+    hits: dict[float, float] = {}
+    for threshold in THRESHOLDS.tolist():
         lengths = track.lengths_s(threshold)
         for min_length in MIN_LENGTHS_S:
             if np.count_nonzero(lengths >= min_length) == repetitions:
-                return threshold, min_length
-    return None
+                hits.setdefault(threshold, min_length)
+    return hits
 
 
 def _natural_split(entropy: Floats) -> float:

@@ -1,4 +1,4 @@
-"""`edge board`"""
+"""Play a recording as a board on a pseudo-terminal."""
 
 import argparse
 import math

@@ -1,4 +1,4 @@
-"""`edge train`"""
+"""Make a bundle from recordings."""
 
 import argparse
 from pathlib import Path

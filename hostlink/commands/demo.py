@@ -1,4 +1,4 @@
-"""`edge demo`"""
+"""Train on a simulated patient and coach them through a virtual board."""
 
 import argparse
 

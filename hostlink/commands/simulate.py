@@ -1,4 +1,4 @@
-"""`edge simulate`"""
+"""Write a labelled recording of a simulated patient."""
 
 import argparse
 from pathlib import Path

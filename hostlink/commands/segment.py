@@ -1,4 +1,4 @@
-"""`edge segment`"""
+"""Find the contractions in a recording."""
 
 import argparse
 

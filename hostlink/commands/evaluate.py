@@ -1,4 +1,4 @@
-"""`edge evaluate`"""
+"""Score a bundle on labelled recordings."""
 
 import argparse
 from pathlib import Path

@@ -1,0 +1,30 @@
+"""settings.toml: how this device is wired. deploy/settings.example.toml explains each key."""
+
+from pathlib import Path
+
+from edge.formats.files import Strict, check_version, convert, read_toml
+from edge.formats.settings.exercise import ExerciseSettings
+from edge.formats.settings.history import HistorySettings
+from edge.formats.settings.pins import PinSettings
+from edge.formats.settings.robot import RobotSettings
+
+FORMAT = 1
+
+
+class Settings(Strict, frozen=True):
+    format: int = FORMAT
+    source: str | None = None
+    usb_folders: tuple[str, ...] = ("/media", "/run/media")
+    channels: dict[str, str] = {}  # noqa: RUF012 - msgspec copies it. The board's channel name, to the muscle's.
+    pins: PinSettings = PinSettings()
+    robot: RobotSettings | None = None
+    exercise: ExerciseSettings = ExerciseSettings()
+    history: HistorySettings = HistorySettings()
+
+
+def load_settings(path: Path) -> Settings:
+    if not path.exists():
+        return Settings()
+    table = read_toml(path, "settings file")
+    check_version(table.get("format", FORMAT), FORMAT, path)
+    return convert(table, Settings, path)

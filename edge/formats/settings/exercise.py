@@ -1,0 +1,7 @@
+"""The [exercise] table."""
+
+from edge.formats.files import Strict
+
+
+class ExerciseSettings(Strict, frozen=True):
+    pass

@@ -1,0 +1,7 @@
+"""The [history] table."""
+
+from edge.formats.files import Strict
+
+
+class HistorySettings(Strict, frozen=True):
+    pass

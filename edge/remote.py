@@ -1,0 +1,63 @@
+"""A device to run `edge` on: a home folder on this computer, or a computer reached by the system's OpenSSH."""
+
+import argparse
+import re
+import shlex
+import subprocess
+import sys
+from dataclasses import dataclass
+from typing import Self
+
+from edge.errors import EdgeError
+
+TARGET_HELP = "dir:HOME or ssh://[USER@]HOST[:PORT][/HOME]"
+_SSH = re.compile(r"ssh://(?:(\w[\w.-]*)@)?(\w[\w.-]*|\[[\w:.%]+\])(?::(\d{1,5}))?(/.*)?", re.DOTALL)
+_SSH_FAILED, _NO_SUCH_COMMAND = 255, 127
+
+
+def add_ssh_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--ssh-config", metavar="FILE", help="an OpenSSH configuration instead of ~/.ssh/config")
+    parser.add_argument("--remote-edge", metavar="PATH", default="edge", help="the program on the device")
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    home: str | None
+    ssh: tuple[str, ...] = ()  # options, then the host
+    program: str = "edge"
+
+    @classmethod
+    def parse(cls, text: str, ssh_config: str | None = None, program: str = "edge") -> Self:
+        if text.startswith("dir:") and text[4:]:
+            return cls(text, text[4:])
+        if not (match := _SSH.fullmatch(text)):
+            raise EdgeError(f"{text!r} is not a target. Use {TARGET_HELP}.")
+        user, host, port, home = match.groups()
+        given = {"-F": ssh_config, "-l": user, "-p": port}
+        options = [word for flag, value in given.items() if value for word in (flag, value)]
+        home = None if home in (None, "/") else home.removeprefix("/") if home.startswith("/~") else home
+        return cls(text, home, (*options, "--", host.strip("[]")), program)
+
+    def command(self, *words: str, terminal: bool = False) -> list[str]:
+        """What to execute here to run `edge WORDS` there. Host keys are checked as OpenSSH is configured to."""
+        arguments = [*([f"--home={self.home}"] if self.home else []), *words]
+        if not self.ssh:
+            return [sys.executable, "-m", "edge", *arguments]
+        patience = ["-o", "ConnectTimeout=15", "-o", "ServerAliveInterval=10"]
+        return ["ssh", "-t" if terminal else "-T", *patience, *self.ssh, shlex.join([self.program, *arguments])]
+
+    def call(self, *words: str, given: bytes = b"", timeout_s: float = 600) -> bytes:
+        """Run `edge WORDS` on the target and return its output."""
+        try:
+            done = subprocess.run(self.command(*words), input=given, capture_output=True, timeout=timeout_s)
+        except subprocess.TimeoutExpired:
+            raise EdgeError(f"{self.name} gave no answer in {timeout_s:g} s. Check it with `edge status`.") from None
+        said = " ".join(done.stderr.decode(errors="replace").replace("@@", "").split())
+        if self.ssh and done.returncode == _SSH_FAILED:
+            raise EdgeError(f"ssh could not reach {self.name}: {said} Check that plain `ssh` to it works.")
+        if self.ssh and done.returncode == _NO_SUCH_COMMAND:
+            raise EdgeError(f"{self.name} has no `{self.program}`. Run the installer there, or give --remote-edge.")
+        if done.returncode:
+            raise EdgeError(said.removeprefix("edge: ") or f"`edge` died on {self.name}. Check it with `edge status`.")
+        return done.stdout

@@ -1,0 +1,1 @@
+"""The home folder: everything that a device keeps."""

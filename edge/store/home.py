@@ -1,0 +1,39 @@
+"""Where a device keeps its state. Only its owner can read any of it."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+from edge.formats import device
+from edge.formats.device import Device
+from edge.formats.files import read_json
+from edge.formats.settings import Settings, load_settings
+
+
+class Home:
+    def __init__(self, path: str | Path | None = None) -> None:
+        state = Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state")
+        self.path = Path(path or os.environ.get("EDGE_HOME") or state / "rehab-edge").expanduser().absolute()
+        self.device_file = self.path / "device.json"
+        self.settings_file = self.path / "settings.toml"
+        # All that belongs to one patient lies here, so that a change of patient can archive it in one rename.
+        self.patient_path = self.path / "patient"
+
+    @cached_property
+    def settings(self) -> Settings:
+        return load_settings(self.settings_file)
+
+    @property
+    def device(self) -> Device | None:
+        """None until the device is provisioned."""
+        return read_json(self.device_file, Device, device.FORMAT) if self.device_file.exists() else None
+
+    def folder(self, *parts: str) -> Path:
+        """A folder of the home, made if need be."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        for depth in range(len(parts) + 1):
+            self.path.joinpath(*parts[:depth]).mkdir(mode=0o700, exist_ok=True)
+        return self.path.joinpath(*parts)
+
+    def patient_folder(self, *parts: str) -> Path:
+        return self.folder(self.patient_path.name, *parts)
