@@ -20,6 +20,7 @@ class Lane:
         self.front = FrontEnd(bundle.manifest.signal, info)
         self.task = make_task(bundle)
         self.task.self_test()
+        self.calibration: bytes | None = None  # the stored calibration that is in force
         self.skipped = 0
         self.latest: Step | None = None
         self._origin: int | None = None

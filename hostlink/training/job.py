@@ -57,7 +57,7 @@ def show_scores(recipe: Recipe, scores: dict[str, Any]) -> None:
 
 
 def _trainer(recipe: Recipe) -> Any:
-    """The module named after the task, with `train(job)`, `evaluate(bundle, recordings, progress)` and `show(scores)`."""
+    """The task's module, with `train(job)`, `evaluate(bundle, recordings, progress)` and `show(scores)`."""
     if (module := find_module("hostlink.training", recipe.task, "show")) is None:
         raise EdgeError(f"the recipe's task {recipe.task!r} is unknown. Start from a recipe in models/.")
     return module
