@@ -1,0 +1,144 @@
+"""Tables of text as people save them: any encoding, line end and separator, or an .xlsx workbook."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import tempfile
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO
+
+from edge.errors import EdgeError
+from edge.formats.archive import DAMAGE
+from edge.formats.files import check_file
+
+MAX_TABLE_BYTES = 16 << 20
+MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
+MAX_WORKBOOK_CELLS = 20_000_000
+SEPARATORS = "\t;|,"  # a comma comes last, since it may be a decimal mark
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
+_SHEET_START = b"sep=\t\n"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("as_windows", _as_windows)
+
+
+def read_rows(path: Path) -> list[list[str]]:
+    """A small table's cells, stripped. Empty rows stay, so that messages can count rows as a spreadsheet does."""
+    check_file(path, MAX_TABLE_BYTES, "table")
+    with open_text(path) as file:
+        lines = file.readlines(4 * MAX_TABLE_BYTES)
+        if file.read(1):
+            raise EdgeError(f"{path} is over the limit of {MAX_TABLE_BYTES >> 20} MiB for a table.")
+    declared = declared_separator(lines[0]) if lines else None
+    lines = lines[1:] if declared else lines
+    reader = csv.reader(lines, delimiter=declared or find_separator(lines[:200]) or ",", skipinitialspace=True)
+    try:
+        rows = [[tidy(cell) for cell in row] for row in reader]
+    except csv.Error as error:
+        raise EdgeError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is never closed.") from None
+    if rows and sum(line.count('"') for line in lines) % 2 and any("\n" in cell for cell in rows[-1]):
+        raise EdgeError(f"{path}, row {len(rows)}: a quote is never closed. Close it or remove it.")
+    return rows
+
+
+def open_text(path: Path) -> io.TextIOWrapper:
+    """Text with plain line ends. A workbook's first sheet with anything in it comes as tab-separated text."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if head.startswith(b"PK\x03\x04"):
+        return io.TextIOWrapper(_sheet_as_text(path), "utf-8")
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise EdgeError(f"{path} is an old or password-protected workbook. Save it as plain .xlsx or as CSV.")
+    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if encoding is None and b"\0" in head.rstrip(b"\0"):
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) < 0.4 * len(head) or min(even, odd) > 0.02 * len(head):
+            raise EdgeError(f"{path} is damaged, or is in a format that is not read. Export it as CSV.")
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    return io.TextIOWrapper(path.open("rb"), encoding or "utf-8-sig", "replace" if encoding else "as_windows")
+
+
+def declared_separator(line: str) -> str | None:
+    """From Excel's `sep=;` line."""
+    found = _DECLARED.fullmatch(line.rstrip("\n"))
+    return found[1] if found and found[1] != '"' else None
+
+
+def find_separator(lines: Sequence[str]) -> str | None:
+    """The one that splits the most lines into the same number of cells."""
+    bare = [line for line in _QUOTED.sub("", "".join(lines)).split("\n") if line.strip()]
+
+    def agreement(separator: str) -> int:
+        counts = Counter(line.count(separator) for line in bare if separator in line)
+        return max(counts.values(), default=0)
+
+    best = max(SEPARATORS, key=agreement)
+    return best if agreement(best) else None
+
+
+def split_line(line: str, separator: str | None) -> list[str]:
+    """Without a separator, cells are parted by runs of spaces."""
+    if '"' not in line:
+        return [tidy(cell) for cell in line.split(separator)]
+    line = line.strip("\n" if separator else None)
+    return [tidy(cell) for cell in next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))]
+
+
+def tidy(cell: str) -> str:
+    return cell.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ").strip(" \t\r\n\x1a\0")
+
+
+def _sheet_as_text(path: Path) -> IO[bytes]:
+    import openpyxl
+
+    text, cells, filled = tempfile.TemporaryFile(), 0, False  # noqa: SIM115 (the caller closes it)
+    text.write(_SHEET_START)
+    try:
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_WORKBOOK_BYTES:
+                raise ValueError(f"it unpacks to over {MAX_WORKBOOK_BYTES >> 20} MiB")
+            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+            for sheet in (each for each in sheets if each.sheet_state == "visible"):
+                sheet.reset_dimensions()  # some writers state them wrongly
+                for row in sheet.iter_rows(values_only=True):
+                    if (cells := cells + len(row) + 1) > MAX_WORKBOOK_CELLS:
+                        raise ValueError(f"it has over {MAX_WORKBOOK_CELLS} cells")
+                    line = "\t".join(map(_cell_text, row))
+                    filled = filled or bool(line.strip())
+                    text.write(f"{line}\n".encode())
+                if filled:
+                    break
+                text.seek(len(_SHEET_START))
+                text.truncate()
+    except (*DAMAGE, IndexError, AttributeError) as error:
+        text.close()
+        raise EdgeError(f"{path} is damaged or is not an .xlsx workbook ({error}). Save it again, or as CSV.") from None
+    text.seek(0)
+    return text
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        value = value.date()
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    text = "" if value is None else re.sub(r"[\t\r\n]+", " ", str(value))
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in '",;|') else text
