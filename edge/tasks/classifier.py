@@ -27,13 +27,19 @@ class Classifier:
         self._rules = manifest.recipe.decision
         self._rest = self._spec.classes.index(self._spec.rest)
         self._features = FeatureSet(manifest.recipe.features, manifest.signal.channels, manifest.signal.window)
-        self._reference = bundle.array("reference")
         self._model = Model(bundle.model)
-        self._effort = effort_meter(self._spec.activity, manifest.signal.window)
         self._decider = Decider(self._rules)
-        self._unmixing = bundle.array("unmixing")
-        self._unmixing_offset = bundle.array("unmixing_offset")
+        self._effort = effort_meter(self._spec.activity, manifest.signal.window)
         self._amounts: Floats | None = None
+        self.adjust({})
+
+    def adjust(self, arrays: dict[str, Array]) -> None:
+        """Use a calibration's arrays in place of the bundle's."""
+        self._reference, self._unmixing, self._unmixing_offset = (
+            arrays[name] if name in arrays else self._bundle.array(name)
+            for name in ("reference", "unmixing", "unmixing_offset")
+        )
+        self.interrupt()
 
     def interrupt(self) -> None:
         self._decider.reset()

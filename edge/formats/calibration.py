@@ -1,0 +1,47 @@
+"""A calibration is one .npz archive: a day's adjustment of one bundle. docs/calibration.md lists its arrays."""
+
+import io
+import zipfile
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from edge.errors import EdgeError
+from edge.formats.archive import DAMAGE, check_members, read_array
+from edge.formats.files import check_version
+from edge.stream import Array
+
+FORMAT = 1
+MAX_CALIBRATION_BYTES = 256 << 20
+
+
+@dataclass(frozen=True)
+class Calibration:
+    bundle: str  # its SHA-256
+    time: str  # ISO 8601, UTC
+    arrays: dict[str, Array]
+    simulated: bool = False
+
+
+def pack_calibration(calibration: Calibration) -> bytes:
+    header: dict[str, Any] = {"bundle": calibration.bundle, "time": calibration.time}
+    packed = io.BytesIO()
+    np.savez(packed, format_version=FORMAT, simulated=calibration.simulated, **header | calibration.arrays)
+    return packed.getvalue()
+
+
+def unpack_calibration(data: bytes, origin: object) -> Calibration:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_members(archive, MAX_CALIBRATION_BYTES, origin)
+            check_version(read_array(archive, "format_version.npy").item(), FORMAT, origin)
+            arrays = {name.removesuffix(".npy"): read_array(archive, name) for name in archive.namelist()}
+        _, bundle, time, simulated = (
+            arrays.pop(key).item() for key in ("format_version", "bundle", "time", "simulated")
+        )
+        if not all(array.dtype.kind in "iuf" and np.isfinite(array).all() for array in arrays.values()):
+            raise ValueError("it holds something other than finite numbers")
+    except DAMAGE as error:
+        raise EdgeError(f"{origin} is damaged ({error}). Calibrate again.") from None
+    return Calibration(str(bundle), str(time), arrays, bool(simulated))
