@@ -1,0 +1,1 @@
+"""The one gate between any decision and any motor, and what stops it."""
