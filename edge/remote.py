@@ -1,12 +1,15 @@
 """A device to run `edge` on: a home folder on this computer, or a computer reached by the system's OpenSSH."""
 
 import argparse
+import json
 import re
 import shlex
 import subprocess
 import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from edge.errors import EdgeError
 
@@ -43,7 +46,7 @@ class Target:
         """What to execute here to run `edge WORDS` there. Host keys are checked as OpenSSH is configured to."""
         arguments = [*([f"--home={self.home}"] if self.home else []), *words]
         if not self.ssh:
-            return [sys.executable, "-m", "edge", *arguments]
+            return [sys.executable, "-P", "-m", "edge", *arguments]
         patience = ["-o", "ConnectTimeout=15", "-o", "ServerAliveInterval=10"]
         return ["ssh", "-t" if terminal else "-T", *patience, *self.ssh, shlex.join([self.program, *arguments])]
 
@@ -61,3 +64,23 @@ class Target:
         if done.returncode:
             raise EdgeError(said.removeprefix("edge: ") or f"`edge` died on {self.name}. Check it with `edge status`.")
         return done.stdout
+
+    def call_json(self, *words: str, given: bytes = b"") -> Any:
+        output = self.call(*words, "--json", given=given)
+        try:
+            return json.loads(output.rstrip().rpartition(b"\n")[2])  # a login script may print first
+        except ValueError:
+            raise EdgeError(f"{self.name} did not answer as `edge` does. Check --remote-edge.") from None
+
+
+def for_each(targets: Sequence[str], work: Callable[[str], dict[str, Any]]) -> list[dict[str, Any]]:
+    """A result for each target, a few at a time. One that fails does not hold up the others."""
+
+    def result(name: str) -> dict[str, Any]:
+        try:
+            return {"target": name, "ok": True} | work(name)
+        except (EdgeError, OSError) as error:
+            return {"target": name, "ok": False, "error": str(error)}
+
+    with ThreadPoolExecutor(4) as pool:
+        return list(pool.map(result, dict.fromkeys(targets)))

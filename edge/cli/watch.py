@@ -41,6 +41,8 @@ def _open_screen(session: Session, stack: ExitStack, plain: bool) -> None:
         lines = LineScreen(session.notices, wait=not loop.source.paced)
         loop.listeners.append(lines)
         stack.callback(lines.close)
+    elif session.screen:
+        stack.enter_context(session.screen())
     else:
         from edge.ui.dashboard import Dashboard
 

@@ -2,12 +2,12 @@
 
 import argparse
 import math
+from contextlib import nullcontext
 from pathlib import Path
 
 from edge.cli.arguments import positive
 from edge.cli.device import add_source_arguments, open_device_source
 from edge.cli.watch import add_screen_arguments, watch
-from edge.errors import EdgeError
 from edge.formats.bundle import load_bundle
 from edge.formats.files import check_not_input
 from edge.runtime.parts import add_part_arguments, attach_parts
@@ -25,12 +25,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     home = Home(args.home)
-    if not args.bundle:
-        raise EdgeError("there is no bundle to run. Give --bundle FILE; `edge train` makes one.")
     if args.events:
         check_not_input(args.events, [*args.bundle, (args.source or "").partition(":")[2]])
-    bundles = [load_bundle(path) for path in args.bundle]
-    with open_device_source(home, args) as source, Session(source, bundles, home) as session:
+    bundles, updater = [load_bundle(path) for path in args.bundle], None
+    if not bundles:
+        from edge.updates.updater import Updater
+
+        updater = Updater(home)
+    # The board comes first: its absence is no fault of a bundle on trial.
+    with (
+        open_device_source(home, args) as source,
+        Session(source, updater.begin() if updater else bundles, home, deployed=bool(updater)) as session,
+    ):
         session.open_control_socket()
-        attach_parts(session, args)
-        watch(session, args)
+        with updater.watching(session) if updater else nullcontext():
+            attach_parts(session, args)
+            watch(session, args)

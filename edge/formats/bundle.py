@@ -14,6 +14,7 @@ from edge.errors import EdgeError
 from edge.formats.archive import DAMAGE, check_members, read_array
 from edge.formats.files import check_file, check_version, convert, replacing
 from edge.formats.manifest import FORMAT, Manifest
+from edge.formats.onnx_guard import has_external_data
 from edge.stream import Array
 
 MAX_BUNDLE_BYTES = 64 << 20
@@ -26,7 +27,8 @@ class Bundle:
     manifest: Manifest
     model: bytes | None = None
     arrays: dict[str, Array] = field(default_factory=dict)
-    sha256: str = ""  # of the file that it was read from
+    sha256: str = ""  # of `data`
+    data: bytes = field(default=b"", repr=False)  # the file that it was read from
 
     @property
     def name(self) -> str:
@@ -63,6 +65,8 @@ def unpack_bundle(data: bytes, origin: object) -> Bundle:
             for name in archive.namelist():
                 if name == _MODEL:
                     model = archive.read(name)
+                    if has_external_data(model):
+                        raise ValueError("its ONNX model has external data, which reaches outside the bundle")
                 elif match := _ARRAY.fullmatch(name):
                     arrays[match[1]] = _finite(read_array(archive, name), name)
                 elif name != _MANIFEST:
@@ -71,7 +75,7 @@ def unpack_bundle(data: bytes, origin: object) -> Bundle:
         raise EdgeError(
             f"{origin} is damaged or is not a bundle ({error}). Copy it again, or make one with `edge train`."
         ) from None
-    return Bundle(manifest, model, arrays, hashlib.sha256(data).hexdigest())
+    return Bundle(manifest, model, arrays, hashlib.sha256(data).hexdigest(), data)
 
 
 def load_bundle(path: str | Path) -> Bundle:

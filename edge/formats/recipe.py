@@ -88,6 +88,10 @@ class Recipe(Strict, frozen=True):
     cues: Cues | None = None
     options: dict[str, float] = {}  # noqa: RUF012 - msgspec copies it. Checked by the task that reads it.
 
+    @property
+    def runs_live(self) -> bool:
+        return self.task != "assessment"
+
 
 def models_folder() -> Path:
     package = Path(__file__).resolve().parents[1]

@@ -57,6 +57,14 @@ def ask(home: Home, command: str, **fields: Any) -> Message:
     return reply
 
 
+def is_running(home: Home) -> bool:
+    with suppress(OSError), _address(home) as address, socket.socket(socket.AF_UNIX) as client:
+        client.settimeout(PATIENCE_S)
+        client.connect(address)
+        return True
+    return False
+
+
 class Control:
     def __init__(self) -> None:
         self.handlers: dict[str, Handler] = {}  # each runs on the loop's thread, and may raise EdgeError

@@ -1,7 +1,7 @@
 """One run: a loop, its cues, and the places where parts hook in. Leaving it closes them all."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
 from edge.formats.bundle import Bundle
@@ -29,10 +29,19 @@ class Session(ExitStack):
         self.reports: dict[str, Callable[[], Any]] = {}  # each part's state as JSON, for status and summary
         self.busy: list[Callable[[], bool]] = []  # a new bundle waits while any of these is true
         self.notices: list[str] = []  # for the operator; screens show each once
+        self.screen: Callable[[], AbstractContextManager[object]] | None = None  # in place of the dashboard
         self._lane_hooks: list[Callable[[Lane], None]] = []
         self.loop.listeners += [self.coach, self.control]
         self.control.handlers["status"] = lambda _: self.summary()
         self.for_each_lane(self._coach_lane)
+
+    @property
+    def idle(self) -> bool:
+        """No part is busy, and no decision is being acted on."""
+        acting = any(
+            lane.latest and lane.latest.decision and lane.bundle.manifest.classifier for lane in self.loop.lanes
+        )
+        return not acting and not any(busy() for busy in self.busy)
 
     def open_control_socket(self) -> None:
         self.has_control_socket = self.enter_context(self.control.serving(self.home))
@@ -51,6 +60,7 @@ class Session(ExitStack):
         """Run this lane from now on, in place of the one for the same recipe."""
         for hook in self._lane_hooks:
             hook(lane)
+        lane.skipped += sum(each.skipped for each in self.loop.lanes if each.bundle.name == lane.bundle.name)
         lanes = {each.bundle.name: each for each in (*self.loop.lanes, lane)}
         self.loop.lanes = list(lanes.values())
 
@@ -68,6 +78,7 @@ class Session(ExitStack):
             "reconnects": link.reconnects,
             "worst_step_ms": round(loop.tally.worst_step_s * 1000, 3),
             "simulated": loop.simulated,
+            "bundles": {lane.bundle.name: lane.bundle.sha256 for lane in loop.lanes},
             "notices": self.notices[-20:],
         } | {name: report() for name, report in self.reports.items()}
 

@@ -4,6 +4,7 @@ import os
 from functools import cached_property
 from pathlib import Path
 
+from edge.errors import EdgeError
 from edge.formats import device
 from edge.formats.device import Device
 from edge.formats.files import read_json
@@ -27,6 +28,11 @@ class Home:
     def device(self) -> Device | None:
         """None until the device is provisioned."""
         return read_json(self.device_file, Device, device.FORMAT) if self.device_file.exists() else None
+
+    def provisioned(self) -> Device:
+        if (found := self.device) is None:
+            raise EdgeError(f"{self.path} is not a provisioned device. Check the target, or run `edge provision`.")
+        return found
 
     def folder(self, *parts: str) -> Path:
         """A folder of the home, made if need be."""

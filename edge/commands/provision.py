@@ -1,0 +1,48 @@
+"""Give a device its identity, its patient and the keys that it trusts."""
+
+import argparse
+from pathlib import Path
+
+from edge.cli.arguments import add_json
+from edge.formats.keys import load_public_key
+from edge.remote import TARGET_HELP, Target, add_ssh_arguments
+from edge.store.home import Home
+from edge.ui.text import say, say_json
+from edge.updates.provision import provision
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--to", metavar="TARGET", help=f"{TARGET_HELP}; by default this computer")
+    parser.add_argument("--trust", type=Path, action="append", default=[], metavar="PUB", help="trust only these")
+    parser.add_argument("--trust-hex", action="append", default=[], help=argparse.SUPPRESS)
+    parser.add_argument("--patient", metavar="CODE", help="a new code archives the last patient's data")
+    parser.add_argument("--affected", choices=["left", "right"])
+    parser.add_argument("--id", help="a new device's name; by default a random one")
+    parser.add_argument(
+        "--demo",
+        action=argparse.BooleanOptionalAction,
+        help="accept simulated and unproven bundles; never for patients",
+    )
+    add_ssh_arguments(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    keys = [*map(load_public_key, args.trust), *args.trust_hex]
+    changes = {key: value for key in ("patient", "affected", "id", "demo") if (value := getattr(args, key)) is not None}
+    target = Target.parse(args.to, args.ssh_config, args.remote_edge) if args.to else None
+    if target and target.ssh:
+        words = [f"--trust-hex={key}" for key in keys]
+        words += [{True: "--demo", False: "--no-demo"}.get(value, f"--{key}={value}") for key, value in changes.items()]
+        result = target.call_json("provision", *words)
+    else:
+        result = provision(Home(target.home if target else args.home), keys, changes)
+    if args.json:
+        say_json(result)
+        return
+    say(
+        f"Provisioned {result['device']}: patient {result['patient'] or 'not set'}, affected side "
+        f"{result['affected'] or 'not set'}{', DEMO ONLY' if result['demo'] else ''}"
+    )
+    if result["archived"]:
+        say(f"The last patient's history, calibration and limits are archived in {result['archived']}")

@@ -1,0 +1,34 @@
+"""board.json: the board that this device last ran on, against which new bundles are checked."""
+
+from contextlib import suppress
+
+from edge.errors import EdgeError
+from edge.formats.files import Strict, read_json, write_json
+from edge.store.home import Home
+from edge.stream import StreamInfo
+
+FORMAT = 1
+
+
+class Board(Strict, frozen=True):
+    format: int
+    name: str
+    rate_hz: float
+    channels: tuple[str, ...]
+    unit: str
+
+
+def remember_board(home: Home, info: StreamInfo) -> None:
+    with suppress(EdgeError):  # a full disk must not stop a run
+        write_json(home.path / "board.json", Board(FORMAT, info.name, info.rate_hz, info.channels, info.unit))
+
+
+def last_board(home: Home) -> StreamInfo | None:
+    if not (path := home.path / "board.json").exists():
+        return None
+    board = read_json(path, Board, FORMAT)
+    return StreamInfo(f"this device's board ({board.name})", board.rate_hz, board.channels, board.unit, 1.0)
+
+
+def forget_board(home: Home) -> None:
+    (home.path / "board.json").unlink(missing_ok=True)

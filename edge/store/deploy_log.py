@@ -1,0 +1,44 @@
+"""deploys.jsonl: a line for each change of bundle or key, and each refusal."""
+
+import os
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from edge.store.home import Home
+
+FORMAT = 1
+_TAIL_BYTES = 1 << 14
+
+
+def log_deploy(home: Home, action: str, recipe: str | None, sha256: str | None, detail: str = "") -> None:
+    entry = {"format": FORMAT, "action": action, "recipe": recipe, "sha256": sha256, "detail": detail[:1000]}
+    tail = _tail(home)
+    # A service that restarts with a bad stick in it would say the same thing for ever.
+    if action == "refused" and any(entry.items() <= old.items() for old in recent_deploys(home)[-1:]):
+        return
+    line = msgspec.json.encode({"time": datetime.now(UTC).isoformat(timespec="seconds")} | entry) + b"\n"
+    with suppress(OSError):  # the change stands, even on a full disk
+        descriptor = os.open(home.path / "deploys.jsonl", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+        try:
+            os.write(descriptor, line if tail[-1:] in b"\n" else b"\n" + line)
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def recent_deploys(home: Home) -> list[dict[str, Any]]:
+    entries = []
+    for line in _tail(home).splitlines():
+        with suppress(msgspec.DecodeError, UnicodeDecodeError):  # cut short by a crash, or by the tail's start
+            entries.append(msgspec.json.decode(line, type=dict))
+    return entries
+
+
+def _tail(home: Home) -> bytes:
+    with suppress(OSError), (home.path / "deploys.jsonl").open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+        return file.read()
+    return b""

@@ -1,0 +1,80 @@
+"""Whether a bundle belongs on this device."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from edge.dsp.frontend import FrontEnd
+from edge.errors import EdgeError
+from edge.formats.device import Device
+from edge.formats.manifest import Manifest
+from edge.runtime.control import is_running
+from edge.sources.configured import open_configured
+from edge.store.board import last_board
+from edge.store.home import Home
+from edge.stream import StreamInfo
+
+_INDEPENDENT_S = 2.0  # windows closer than this come from one movement, and count as one draw
+_STANDARD_ERRORS = 2.5
+
+
+def describe(manifest: Manifest) -> dict[str, Any]:
+    """What a technician compares between an old bundle and a new one."""
+    scores, spec = manifest.scores, manifest.signal
+    headline = scores.get("headline")
+    if "balanced_accuracy" in scores:
+        headline = {"name": "balanced accuracy", "value": scores["balanced_accuracy"]}
+    return {
+        "method": manifest.recipe.method,
+        "signal": f"{len(spec.channels)} channels, {spec.rate_hz:g} Hz, {spec.unit}",
+        "patient": manifest.patient,
+        "simulated": manifest.simulated,
+        "held_out_by": scores.get("held_out_by"),
+        "headline": headline,
+        "recall": {name: row["recall"] for name, row in scores.get("per_class", {}).items()},
+    }
+
+
+def beats_chance(manifest: Manifest) -> bool:
+    scores = manifest.scores
+    if "balanced_accuracy" not in scores:
+        return scores.get("beats_chance") is True
+    draws = max(1.0, scores["windows"] * manifest.signal.step_s / _INDEPENDENT_S)
+    chance = scores["chance"]
+    return scores["balanced_accuracy"] > chance + _STANDARD_ERRORS * math.sqrt(chance * (1 - chance) / draws)
+
+
+def check_evidence(manifest: Manifest, has_model: bool, device: Device) -> None:
+    if manifest.patient not in (None, device.patient):
+        raise EdgeError(
+            f"the bundle is for patient {manifest.patient}, but this device serves {device.patient or 'no patient'}. "
+            "Check the target, or provision it for that patient."
+        )
+    if device.demo:
+        return
+    remedy = "Only a device provisioned with --demo takes it."
+    if manifest.simulated:
+        raise EdgeError(f"the bundle was trained on simulated data. Train it on the patient. {remedy}")
+    if has_model and not beats_chance(manifest):
+        raise EdgeError(
+            "the bundle is not shown to be better than chance when held out. "
+            f"Record more repetitions and train again. {remedy}"
+        )
+
+
+def check_board(manifest: Manifest, home: Home) -> bool:
+    """False if the device has never met a board, so that there is nothing to check against."""
+    if (board := _board_of(home)) is None:
+        return False
+    try:
+        FrontEnd(manifest.signal, board)
+    except EdgeError as error:
+        raise EdgeError(f"{error} If the board has been changed, provision the device again.") from None
+    return True
+
+
+def _board_of(home: Home) -> StreamInfo | None:
+    if (name := home.settings.source) and not is_running(home):
+        with suppress(EdgeError), open_configured(name, home.settings) as source:
+            return source.info
+    return last_board(home)

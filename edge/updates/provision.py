@@ -1,0 +1,65 @@
+"""Gives a device its identity, its patient and the keys that it trusts."""
+
+import secrets
+from collections.abc import Sequence
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from edge.errors import EdgeError
+from edge.formats.device import FORMAT, Device
+from edge.formats.files import sync_folder, write_json
+from edge.store.board import forget_board
+from edge.store.deploy_log import log_deploy
+from edge.store.home import Home
+from edge.store.lock import locked
+from edge.store.slots import Slots
+
+
+def provision(home: Home, keys: Sequence[str], changes: dict[str, Any]) -> dict[str, Any]:
+    """`changes` holds the fields of Device to set; the others keep their values."""
+    _changed(home.device, keys, changes)  # refuse bad input before making anything
+    with Slots(home).changing(), ExitStack() as stack:
+        old = home.device
+        new = _changed(old, keys, changes)
+        archive = None
+        if old and (old.patient, old.affected) != (new.patient, new.affected):
+            if not stack.enter_context(locked(home.path / "run.lock", wait=False)):
+                raise EdgeError("the device is running. Stop it before changing its patient or affected side.")
+            if old.patient != new.patient:
+                archive = _archive_patient(home, old)
+        home.path.chmod(0o700)
+        write_json(home.device_file, new)
+        forget_board(home)
+        log_deploy(home, "provision", None, None, " ".join(key[:12] for key in new.trusted_keys))
+    return {"device": new.id, "patient": new.patient, "affected": new.affected, "demo": new.demo, "archived": archive}
+
+
+def _changed(old: Device | None, keys: Sequence[str], changes: dict[str, Any]) -> Device:
+    if old is None and not keys:
+        raise EdgeError("a new device must trust a key. Give --trust signing.pub; `edge keys new DIR` makes one.")
+    if old and changes.get("id", old.id) != old.id:
+        raise EdgeError(f"this device is {old.id}, and its bundles are signed for that id. Leave out --id.")
+    device = old or Device(FORMAT, f"edge-{secrets.token_hex(4)}", ())
+    if old and changes.get("patient", old.patient) != old.patient:
+        changes = {"affected": None} | changes  # the last patient's side says nothing of this one's
+    try:
+        return msgspec.convert(msgspec.to_builtins(device.trusting(keys or device.trusted_keys)) | changes, Device)
+    except msgspec.ValidationError:
+        raise EdgeError(
+            "a patient code or device id has up to 64 letters, digits, dots, dashes and underscores, and starts with "
+            "a letter or digit. Use a code, not a name."
+        ) from None
+
+
+def _archive_patient(home: Home, old: Device) -> str | None:
+    """Before the new patient is named, so that a crash never hands them the last one's limits."""
+    if not home.patient_path.exists():
+        return None
+    archive = home.folder("archive") / f"{old.patient or 'unnamed'}-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"
+    home.patient_path.rename(archive)
+    sync_folder(archive.parent)
+    sync_folder(home.path)
+    return str(archive)

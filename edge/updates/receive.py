@@ -1,0 +1,108 @@
+"""Carries out a signed order, or refuses it and changes nothing."""
+
+from typing import Any
+
+from msgspec.structs import replace
+
+from edge.errors import EdgeError
+from edge.formats.bundle import unpack_bundle
+from edge.formats.device import Device
+from edge.formats.files import write_json
+from edge.formats.order import Order, verify_order
+from edge.store.deploy_log import log_deploy
+from edge.store.home import Home
+from edge.store.slots import Slot, Slots, State
+from edge.updates.fitness import check_board, check_evidence, describe
+from edge.updates.tryout import try_out
+
+
+def last_sequence(home: Home, order: Order) -> int:
+    return Slots(home).state(order.recipe).sequence if order.recipe else home.provisioned().key_sequence
+
+
+def receive(home: Home, signed: bytes, dry_run: bool = False) -> dict[str, Any]:
+    home.provisioned()  # before anything makes the folder
+    slots, order = Slots(home), None
+    with slots.changing():
+        try:
+            device = home.provisioned()
+            order, data = verify_order(signed, device.trusted_keys)
+            _check_address(order, device, last_sequence(home, order))
+            if order.action == "trust":
+                result = _trust(home, device, order, dry_run)
+            elif order.action == "rollback":
+                result = _rollback(slots, order, dry_run)
+            else:
+                result = _deploy(slots, order, signed, data, dry_run)
+        except EdgeError as error:
+            if not dry_run:
+                log_deploy(home, "refused", order.recipe if order else None, None, str(error))
+            raise
+    return {"device": device.id, "action": order.action, "recipe": order.recipe, "dry_run": dry_run} | result
+
+
+def _check_address(order: Order, device: Device, last: int) -> None:
+    if order.device != device.id:
+        raise EdgeError(f"the order is for the device {order.device}, and this is {device.id}. Sign one for it.")
+    if order.patient not in (None, device.patient):
+        raise EdgeError(f"the order was signed while this device served patient {order.patient}. Sign a new one.")
+    if order.sequence <= last:
+        raise EdgeError(
+            "the order is a replay, or older than the last one carried out. Sign a new one, on a computer whose "
+            "clock is right."
+        )
+
+
+def _deploy(slots: Slots, order: Order, signed: bytes, data: bytes, dry_run: bool) -> dict[str, Any]:
+    bundle = unpack_bundle(data, "the bundle")
+    if bundle.name != order.recipe:
+        raise EdgeError(f"the order is for {order.recipe}, but holds a {bundle.name} bundle. Deploy it again.")
+    check_evidence(bundle.manifest, bundle.model is not None, slots.home.provisioned())
+    board_known = not bundle.manifest.recipe.runs_live or check_board(bundle.manifest, slots.home)
+    step_ms = try_out(bundle)
+    old = slots.state(bundle.name)
+    # A bundle that is never run live has had its whole trial by now.
+    new = Slot(bundle.sha256, bundle.manifest.patient, proven=not bundle.manifest.recipe.runs_live)
+    if old.active and old.active.sha256 == new.sha256:
+        new, fallback = old.active, old.previous
+    elif old.previous and old.previous.sha256 == new.sha256:
+        new, fallback = old.previous, old.active
+    elif old.previous and old.previous.proven and not (old.active and old.active.proven):
+        fallback = old.previous  # an untried bundle never displaces the last that ran well
+    else:
+        fallback = old.active
+    result = _change(slots, bundle.name, old.active, new.sha256, describe(bundle.manifest))
+    if not dry_run:
+        slots.store(bundle.name, new, signed)
+        slots.commit(bundle.name, State(sequence=order.sequence, active=new, previous=fallback), "deploy")
+    return result | {"step_ms": round(step_ms, 2), "board_checked": board_known}
+
+
+def _rollback(slots: Slots, order: Order, dry_run: bool) -> dict[str, Any]:
+    recipe = order.recipe or ""
+    old = slots.state(recipe)
+    if old.previous is None:
+        raise EdgeError(f"there is no earlier {recipe} bundle on this device. Deploy the one that you want.")
+    bundle = slots.load(recipe, old.previous)
+    check_evidence(bundle.manifest, bundle.model is not None, slots.home.provisioned())
+    if bundle.manifest.recipe.runs_live:
+        check_board(bundle.manifest, slots.home)
+    result = _change(slots, recipe, old.active, bundle.sha256, describe(bundle.manifest))
+    if not dry_run:
+        slots.commit(recipe, State(sequence=order.sequence, active=old.previous, previous=old.active), "rollback")
+    return result
+
+
+def _trust(home: Home, device: Device, order: Order, dry_run: bool) -> dict[str, Any]:
+    if not dry_run:
+        write_json(home.device_file, replace(device.trusting(order.keys), key_sequence=order.sequence))
+        log_deploy(home, "trust", None, None, " ".join(key[:12] for key in order.keys))
+    return {"trusted_keys": order.keys}
+
+
+def _change(slots: Slots, recipe: str, old: Slot | None, sha256: str, new: dict[str, Any]) -> dict[str, Any]:
+    try:
+        before = old and {"sha256": old.sha256} | describe(slots.load(recipe, old).manifest)
+    except EdgeError:  # a damaged bundle must not block its own replacement
+        before = None
+    return {"old": before, "new": {"sha256": sha256} | new}

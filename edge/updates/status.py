@@ -1,0 +1,39 @@
+"""What a device holds."""
+
+from contextlib import suppress
+from typing import Any
+
+from edge.errors import EdgeError
+from edge.runtime.control import NotRunning, ask
+from edge.store.deploy_log import recent_deploys
+from edge.store.home import Home
+from edge.store.slots import Slots
+from edge.updates.fitness import describe
+
+
+def device_status(home: Home) -> dict[str, Any]:
+    device, slots = home.provisioned(), Slots(home)
+    states = {recipe: slots.state(recipe) for recipe in slots.recipes()}
+    active = {recipe: state.active for recipe, state in states.items() if state.active}
+    bundles, running = {}, None
+    for recipe, slot in active.items():
+        try:
+            bundles[recipe] = describe(slots.load(recipe, slot).manifest)
+        except EdgeError as error:
+            bundles[recipe] = {"problem": str(error)}
+    with suppress(NotRunning):
+        running = ask(home, "status")["bundles"]
+    return {
+        "device": device.id,
+        "patient": device.patient,
+        "affected": device.affected,
+        "demo": device.demo,
+        "trusted_keys": device.trusted_keys,
+        "sequence": max([device.key_sequence, *(state.sequence for state in states.values())]),
+        "active": {recipe: slot.sha256 for recipe, slot in active.items()},
+        "previous": {recipe: state.previous.sha256 for recipe, state in states.items() if state.previous},
+        "on_trial": [recipe for recipe, slot in active.items() if not slot.proven],
+        "bundles": bundles,
+        "running": running,
+        "log": recent_deploys(home)[-10:],
+    }

@@ -1,0 +1,57 @@
+"""A new bundle is on trial until it has run well, and gives way to the one before if it keeps crashing."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from edge.errors import EdgeError
+from edge.formats.bundle import Bundle
+from edge.store.slots import Slot, Slots, State
+from edge.updates.fitness import check_evidence
+
+MAX_CRASHES = 3
+PROVEN_AFTER_S = 60.0  # of good signal
+
+
+def begin_run(slots: Slots, recipe: str, tell: Callable[[str], None]) -> Bundle | None:
+    """The bundle to run. The attempt is stored first, since loading a model may kill the process."""
+    with slots.changing():
+        state = slots.state(recipe)
+        if state.active is None:
+            return None
+        slot = state.active
+        try:
+            if slot.unfinished_runs >= MAX_CRASHES and state.previous:
+                raise EdgeError(f"it crashed {slot.unfinished_runs} times on trial.")
+            bundle = slots.load(recipe, slot)
+        except EdgeError as error:
+            if state.previous is None:
+                raise
+            slot, bundle = state.previous, slots.load(recipe, state.previous)
+            state = State(sequence=state.sequence, active=slot)
+            tell(f"{recipe} went back to its earlier bundle: {error}")
+            _commit(slots, recipe, state, "revert", str(error))
+        check_evidence(bundle.manifest, bundle.model is not None, slots.home.provisioned())
+        if not slot.proven:
+            _commit(slots, recipe, replace(state, active=replace(slot, unfinished_runs=slot.unfinished_runs + 1)))
+        return bundle
+
+
+def end_run(slots: Slots, bundle: Bundle, proven: bool = False) -> None:
+    """The run ended in good order, or has gone well for long enough."""
+
+    def updated(slot: Slot | None) -> Slot | None:
+        if slot is None or slot.sha256 != bundle.sha256 or slot.proven:
+            return slot
+        return replace(slot, proven=proven, unfinished_runs=0 if proven else max(0, slot.unfinished_runs - 1))
+
+    with slots.changing():
+        state = slots.state(bundle.name)
+        if (new := replace(state, active=updated(state.active), previous=updated(state.previous))) != state:
+            _commit(slots, bundle.name, new, "confirm" if proven and new.active != state.active else None)
+
+
+def _commit(slots: Slots, recipe: str, state: State, action: str | None = None, detail: str = "") -> None:
+    with suppress(EdgeError):  # a full disk must not stop the coaching
+        slots.commit(recipe, state, action, detail)

@@ -1,0 +1,113 @@
+"""Keeps a run on the deployed bundles. Files and loading are a thread's work; the loop only swaps a ready lane."""
+
+import queue
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from edge.dsp.quality import Signal
+from edge.errors import EdgeError
+from edge.formats.bundle import Bundle
+from edge.runtime.lane import Lane
+from edge.runtime.session import Session
+from edge.store.home import Home
+from edge.store.slots import Slots
+from edge.tasks.base import Turn
+from edge.updates.trial import PROVEN_AFTER_S, begin_run, end_run
+from edge.updates.usb import UsbPickup
+
+LOOK_EVERY_S = 2.0
+_LATE_SHARE = 0.01
+
+
+class Updater:
+    def __init__(self, home: Home) -> None:
+        self.notices: list[str] = []
+        self._slots = Slots(home)
+        self._usb = UsbPickup(home, self.notices.append)
+        self._begun: dict[str, Bundle] = {}  # by recipe: running, or ready to
+        self._ready: queue.SimpleQueue[Lane] = queue.SimpleQueue()
+        self._good_steps: Counter[str] = Counter()  # by hash
+        self._confirmed: set[str] = set()
+        self._stop = threading.Event()
+        if home.device:
+            self._usb.look()
+        if not self._slots.active():
+            raise EdgeError(
+                " ".join([*self.notices, f"nothing is deployed in {home.path}. Give --bundle, or use `edge deploy`."])
+            )
+
+    def begin(self) -> list[Bundle]:
+        """One bad bundle does not hold up the others."""
+        for recipe in self._slots.active():
+            try:
+                if bundle := begin_run(self._slots, recipe, self.notices.append):
+                    self._begun[recipe] = bundle
+            except EdgeError as error:
+                self.notices.append(f"{recipe} cannot run: {error}")
+        if not (live := [bundle for bundle in self._begun.values() if bundle.manifest.recipe.runs_live]):
+            raise EdgeError(" ".join(self.notices) or "no deployed bundle runs live. Deploy one that does.")
+        return live
+
+    @contextmanager
+    def watching(self, session: Session) -> Iterator[None]:
+        self._session = session
+        session.loop.listeners.append(self)
+        thread = threading.Thread(target=self._watch, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._stop.set()
+            thread.join(LOOK_EVERY_S)
+        self._confirm()
+        for bundle in list(self._begun.values()):  # not reached after an error, which therefore counts as a crash
+            end_run(self._slots, bundle)
+
+    def hear(self, turn: Turn) -> None:
+        session = self._session
+        for lane in session.loop.lanes:
+            if turn.steps and (step := lane.latest) is not None and any(each is step for each in turn.steps):
+                self._good_steps[lane.bundle.sha256] += step.signal is Signal.OK
+        if not self._ready.empty() and session.idle:
+            session.take_up(lane := self._ready.get())
+            session.notices.append(f"now running {lane.bundle.name} {lane.bundle.sha256[:12]}")
+        while self.notices:
+            session.notices.append(self.notices.pop(0))
+
+    def _watch(self) -> None:
+        problem = ""
+        while not self._stop.wait(LOOK_EVERY_S):
+            try:
+                self._confirm()
+                self._usb.look()
+                self._prepare()
+            except (EdgeError, OSError) as error:
+                if str(error) != problem:
+                    self.notices.append(problem := str(error))
+
+    def _confirm(self) -> None:
+        tally = self._session.loop.tally
+        for bundle in list(self._begun.values()):
+            good_s = self._good_steps[bundle.sha256] * bundle.manifest.signal.step_s
+            on_time = tally.deadline_misses <= _LATE_SHARE * tally.steps
+            if good_s >= PROVEN_AFTER_S and on_time and bundle.sha256 not in self._confirmed:
+                end_run(self._slots, bundle, proven=True)
+                self._confirmed.add(bundle.sha256)
+
+    def _prepare(self) -> None:
+        for recipe, slot in self._slots.active().items():
+            old = self._begun.get(recipe)
+            if (old and old.sha256 == slot.sha256) or not self._ready.empty() or self._stop.is_set():
+                continue
+            if not (self._session.idle and (bundle := begin_run(self._slots, recipe, self.notices.append))):
+                continue
+            if old and old.sha256 == bundle.sha256:  # the new one failed, and gave way to the one that is running
+                end_run(self._slots, old)
+                continue
+            if bundle.manifest.recipe.runs_live:
+                self._ready.put(Lane(bundle, self._session.loop.source.info))
+            self._begun[recipe] = bundle
+            if old:
+                end_run(self._slots, old)

@@ -1,0 +1,1 @@
+"""Signing orders and sending them to devices."""

@@ -1,0 +1,43 @@
+"""What an order changed, old beside new."""
+
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from edge.ui.bundles import headline
+from edge.ui.text import printable, say
+
+
+def show_result(result: dict[str, Any]) -> None:
+    target, dry_run = result["target"], result["dry_run"]
+    if "files" in result:
+        verb = "would write" if dry_run else "wrote"
+        say(f"{target}: {verb} {', '.join(result['files'])}. The device makes its checks when it finds the stick.")
+        return
+    say(f"{target}: {result['action']} on {result['device']} {'would succeed (dry run)' if dry_run else 'done'}")
+    if "trusted_keys" in result:
+        say(f"  trusted: {', '.join(key[:12] for key in result['trusted_keys'])}")
+        return
+    old, new = _rows(result["old"]) if result["old"] else {}, _rows(result["new"])
+    table = Table(Text(printable(result["recipe"])), "Old", "New", box=box.SIMPLE_HEAD)
+    for row in new | old:
+        table.add_row(*(Text(printable(cell)) for cell in (row, old.get(row, "-"), new.get(row, "-"))))
+    Console().print(table)
+    if result.get("step_ms"):
+        say(f"  It passed its test vectors there, at {result['step_ms']:g} ms a step.")
+    if result.get("board_checked") is False:
+        say("  The device has met no board yet, so rate, unit and channels will be checked when it first runs.")
+
+
+def _rows(bundle: dict[str, Any]) -> dict[str, str]:
+    return {
+        "bundle": bundle["sha256"][:12],
+        "method": bundle["method"],
+        "signal": bundle["signal"],
+        "trained on": "SIMULATED data" if bundle["simulated"] else "recordings",
+        "patient": bundle["patient"] or "any",
+        "score": headline(bundle),
+    } | {f"recall of {name}": f"{value:.3f}" for name, value in bundle["recall"].items() if value is not None}
