@@ -1,0 +1,111 @@
+"""Measure recovery from a reaching task: activation, co-contraction and, with a model, clinical scores."""
+
+import argparse
+from dataclasses import replace
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+from threading import Event
+
+import msgspec
+
+from edge.assessment.assess import assess
+from edge.assessment.capture import MAX_SECONDS, capture
+from edge.assessment.estimator import TASK_NAME, Estimator
+from edge.assessment.plain_signal import plain_spec
+from edge.assessment.screen import show
+from edge.assessment.stored import read_assessment, save_assessment, stored_path
+from edge.cli.arguments import add_json, on_stop_signal, positive
+from edge.cli.device import add_source_arguments, open_device_source
+from edge.dsp.frontend import FrontEnd
+from edge.errors import EdgeError
+from edge.formats.bundle import load_bundle
+from edge.formats.readers import read_recording
+from edge.formats.recording import Recording
+from edge.store.home import Home
+from edge.store.slots import Slots
+from edge.stream import StreamInfo, find_channels, name_key
+from edge.ui.text import say, say_json, warn
+
+MAX_VISIT_CHARACTERS = 80
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", nargs="?", metavar="REC", help="without one, the task is recorded now")
+    add_source_arguments(parser)
+    parser.add_argument("--seconds", type=positive, help="how long to record from a source (60); Ctrl-C ends sooner")
+    model = parser.add_mutually_exclusive_group()
+    model.add_argument("--bundle", type=Path, help="by default the deployed assessment bundle, if there is one")
+    model.add_argument("--no-model", action="store_true", help="give only activation and co-contraction")
+    parser.add_argument("--channels", metavar="A,B", help="without a model: only these")
+    parser.add_argument("--mains", type=int, choices=[50, 60], help="without a model: in Hz (found in the signal)")
+    parser.add_argument("--visit", metavar="NAME", help="such as `before`, for the report")
+    parser.add_argument("--date", type=_day, metavar="YYYY-MM-DD", help="when REC was recorded (today)")
+    parser.add_argument("--no-save", action="store_true", help="keep it out of this home's report")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    home = Home(args.home)
+    if args.recording and (args.source or args.seconds):
+        raise EdgeError("a recording is assessed whole. Give REC, or --source with --seconds, but not both.")
+    if args.visit and (len(args.visit) > MAX_VISIT_CHARACTERS or not args.visit.isprintable()):
+        raise EdgeError(f"--visit must be plain text of up to {MAX_VISIT_CHARACTERS} characters. Shorten it.")
+    estimator = _estimator(home, args)
+    if estimator and (args.channels or args.mains):
+        raise EdgeError("the model fixes the channels and the mains. Leave those flags out, or add --no-model.")
+    recording = _read(home, args.recording) if args.recording else _record(home, args, estimator)
+    when, visit = args.date or datetime.now(UTC).replace(microsecond=0), args.visit or ""
+    if not args.no_save and (path := stored_path(home, recording.digest)).exists():
+        earlier = read_assessment(path)  # assessed again, perhaps with a new model: it is still that visit
+        when, visit = args.date or earlier.time, args.visit or earlier.visit
+    using = estimator or plain_spec(recording, _channels(recording.info, args.channels), args.mains)
+    assessment = assess(recording, using, when, visit)
+    saved = None if args.no_save else save_assessment(home, assessment)
+    if args.json:
+        say_json(msgspec.to_builtins(assessment))
+        return
+    show(assessment)
+    if saved:
+        say(f"Kept for `edge report` in {saved}")
+
+
+def _estimator(home: Home, args: argparse.Namespace) -> Estimator | None:
+    if args.bundle or args.no_model:
+        return Estimator(load_bundle(args.bundle)) if args.bundle else None
+    deployed = [bundle for bundle in Slots(home).load_active() if bundle.manifest.recipe.task == TASK_NAME]
+    if len(deployed) > 1:
+        raise EdgeError(f"{len(deployed)} assessment bundles are deployed. Choose a file with --bundle.")
+    return Estimator(deployed[0]) if deployed else None
+
+
+def _read(home: Home, path: str) -> Recording:
+    recording = read_recording(path)
+    muscles = {name_key(channel): muscle for channel, muscle in home.settings.channels.items()}
+    return replace(recording, channels=tuple(muscles.get(name_key(name), name) for name in recording.channels))
+
+
+def _record(home: Home, args: argparse.Namespace, estimator: Estimator | None) -> Recording:
+    if (seconds := args.seconds or 60) > MAX_SECONDS:
+        raise EdgeError(f"--seconds is over the limit of {MAX_SECONDS}. The task takes about a minute.")
+    if not (args.source or home.settings.source):
+        raise EdgeError(f"there is nothing to assess. Give REC or --source, or set `source` in {home.settings_file}.")
+    stop = Event()
+    with open_device_source(home, args) as source, on_stop_signal(stop.set):
+        # A board that does not fit is refused before the patient starts.
+        _channels(source.info, args.channels)
+        if estimator:
+            FrontEnd(estimator.spec, source.info)
+        warn(f"Recording for {seconds:g} s: begin the task. Ctrl-C ends it sooner.")
+        return capture(source, seconds, stop.is_set)
+
+
+def _channels(info: StreamInfo, choice: str | None) -> tuple[str, ...]:
+    names = [name.strip() for name in choice.split(",")] if choice else info.channels
+    return tuple(dict.fromkeys(info.channels[column] for column in find_channels(names, info)))
+
+
+def _day(text: str) -> datetime:
+    try:
+        return datetime.combine(date.fromisoformat(text), time(12), UTC)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} must be a date such as 2025-03-31") from None

@@ -1,0 +1,106 @@
+"""A score table's recordings, measured by the device's own code."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from msgspec import structs
+
+from edge.assessment.epochs import Epochs, cut_epochs, features_in_band
+from edge.assessment.measures import summarise
+from edge.dsp.frontend import RATE_TOLERANCE
+from edge.errors import EdgeError
+from edge.formats.manifest import SignalSpec
+from edge.formats.readers import read_recording
+from edge.formats.recipe import Recipe
+from edge.formats.recording import Recording
+from edge.stream import Array, Floats
+from edge.ui.progress import Progress
+from hostlink.assessment.options import options_of
+from hostlink.assessment.table import Row
+from hostlink.training.filter_design import capped_band, design_sections
+from hostlink.training.signal_spec import choose_channels, resolve_signal
+
+MIN_PEOPLE = 4
+_SURVEYED_S = 40  # of each recording, for the mains and the signal's levels
+
+
+@dataclass(frozen=True)
+class Cohort:
+    recipe: Recipe
+    spec: SignalSpec
+    rows: Sequence[Row]
+    recordings: Sequence[Recording]
+    epochs: Sequence[Epochs]
+    summaries: Floats  # a row for each recording
+    _bands: dict[float, list[Floats]] = field(default_factory=dict)
+
+    @property
+    def people(self) -> Array:
+        """Each row's person, as a number."""
+        return np.unique([row.person for row in self.rows], return_inverse=True)[1]
+
+    def scores(self, scale: str) -> Floats:
+        """NaN where a row has none."""
+        return np.array([row.scores.get(scale, np.nan) for row in self.rows])
+
+    def spec_below(self, edge_hz: float) -> SignalSpec:
+        low, high = self.spec.band_hz
+        if edge_hz >= high:
+            return self.spec
+        narrow = structs.replace(self.recipe.filter, band_hz=(low, edge_hz), stop_hz=None)
+        band = capped_band(narrow, self.spec.rate_hz)
+        sections = design_sections(narrow, self.spec.rate_hz, self.spec.mains_hz)
+        return structs.replace(self.spec, band_hz=band, sections=sections)
+
+    def features_below(self, edge_hz: float) -> list[Floats]:
+        """Each recording's epoch features with the band's upper edge lowered to this."""
+        if edge_hz >= self.spec.band_hz[1]:
+            return [each.features for each in self.epochs]
+        if edge_hz not in self._bands:
+            spec, pairs = self.spec_below(edge_hz), zip(self.recordings, self.epochs, strict=True)
+            self._bands[edge_hz] = [features_in_band(spec, *pair) for pair in pairs]
+        return self._bands[edge_hz]
+
+
+def load_cohort(recipe: Recipe, rows: Sequence[Row], channels: str | None, progress: Progress) -> Cohort:
+    options_of(recipe)  # a slip there should show before the slow part
+    if (people := len({row.person for row in rows})) < MIN_PEOPLE:
+        raise EdgeError(
+            f"the table scores {people} people, and leaving one out needs at least {MIN_PEOPLE}. Add more. "
+            "`edge assess` gives activation levels and co-contraction without a model."
+        )
+    recordings = [read_recording(row.recording) for row in progress.track(rows, "Reading recordings")]
+    return measure_cohort(recipe, rows, recordings, channels, progress)
+
+
+def measure_cohort(
+    recipe: Recipe, rows: Sequence[Row], recordings: Sequence[Recording], channels: str | None, progress: Progress
+) -> Cohort:
+    _check_recordings(rows, recordings)
+    chosen = choose_channels(recipe, recordings[0].info, channels)
+    spec = resolve_signal(recipe, [_opening(recording) for recording in recordings], chosen)
+    epochs = [cut_epochs(spec, recording) for recording in progress.track(recordings, "Measuring epochs")]
+    summaries = np.array([summarise(each.features, each.envelope) for each in epochs])
+    return Cohort(recipe, spec, rows, recordings, epochs, summaries)
+
+
+def _opening(recording: Recording) -> Recording:
+    end = round(_SURVEYED_S * recording.rate_hz)
+    piece = None if recording.piece is None else recording.piece[:end]
+    return replace(recording, emg=recording.emg[:end], piece=piece, label=None, trial=None, rep=None, angle_deg=None)
+
+
+def _check_recordings(rows: Sequence[Row], recordings: Sequence[Recording]) -> None:
+    seen: dict[str, Row] = {}
+    for row, recording in zip(rows, recordings, strict=True):
+        if (earlier := seen.setdefault(recording.digest, row)) is not row:
+            raise EdgeError(
+                f"two rows of the table hold the same signal: {earlier.recording.name} for `{earlier.person}` and "
+                f"{row.recording.name} for `{row.person}`. Name each recording once."
+            )
+        if abs(recording.rate_hz / recordings[0].rate_hz - 1) > RATE_TOLERANCE:
+            raise EdgeError(
+                f"{recording.name} is sampled at {recording.rate_hz:g} Hz and {recordings[0].name} at "
+                f"{recordings[0].rate_hz:g} Hz. A model would learn the equipment: keep the recordings of one rate."
+            )
