@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench accuracy
+.PHONY: demo test lint bench accuracy wheelhouse test-arm64
 
 demo: .venv/host
 	@$(BIN)/edge demo $(ARGS)
@@ -19,6 +19,12 @@ bench: .venv/host
 
 accuracy: .venv/host
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+wheelhouse: | $(BIN)/pip
+	PYTHON=$(BIN)/python deploy/wheelhouse.sh dist/wheelhouse 3.11 3.13
+
+test-arm64: .venv/host
+	tests/arm64.sh
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

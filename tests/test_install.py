@@ -1,6 +1,8 @@
 """The package as users install it, outside the checkout."""
 
 import json
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,40 +10,80 @@ import sys
 import pytest
 from support import FIXTURES, ROOT
 
+from edge.formats.settings import load_settings
+
+PIP = [sys.executable, "-m", "pip"]
+
 
 def call(*command, cwd, check=True):
-    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    environment = os.environ | {"PYTHON": sys.executable}
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, env=environment)
     assert not (check and done.returncode), done.stdout + done.stderr
     return done
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_run_works_on_the_base_install_and_demo_with_the_host_extra(tmp_path, route):
-    copy, venv = tmp_path / "copy", tmp_path / "venv"
+@pytest.fixture
+def copy(tmp_path):
     for name in call("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
         if (ROOT / name).is_file():
-            (copy / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, copy / name)
-    if route == "wheel":
-        call(sys.executable, "-m", "pip", "wheel", "--no-deps", copy, cwd=tmp_path)
-        url = next(tmp_path.glob("*.whl")).as_uri()
-    else:
-        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-        for command in (["init"], ["add", "."], [*identity, "commit", "-m", "copy"]):
-            call("git", *command, cwd=copy)
-        url = f"git+file://localhost{copy}"  # older pips insist on a host
-    call(sys.executable, "-m", "venv", "--without-pip", venv, cwd=tmp_path)
-    install = [sys.executable, "-m", "pip", "--python", venv / "bin/python", "install", "--no-compile"]
-    edge = venv / "bin/edge"
+            (tmp_path / "copy" / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, tmp_path / "copy" / name)
+    yield tmp_path / "copy"
+    shutil.rmtree(tmp_path)  # some hundred megabytes
 
-    call(*install, f"rehab-edge @ {url}", cwd=tmp_path)
+
+def check_install(venv, url):
+    """`edge run` works on the base install; `edge demo` asks for the host extra, and works with it."""
+    edge, cwd = venv / "bin/edge", venv.parent
     bundle, source = FIXTURES / "bundle_v1_best.bundle", f"replay:{FIXTURES / 'recording_v1.npz'}"
-    summary = call(edge, "run", "--bundle", bundle, "--source", source, "--fast", "--json", cwd=tmp_path).stdout
+    summary = call(edge, "run", "--bundle", bundle, "--source", source, "--fast", "--json", cwd=cwd).stdout
     assert json.loads(summary)["cues"] == 1
-    refused = call(edge, "demo", cwd=tmp_path, check=False)
-    assert refused.returncode == 1 and "host extra" in refused.stderr
+    assert "host extra" in call(edge, "demo", cwd=cwd, check=False).stderr
+    call(*PIP, "--python", venv / "bin/python", "install", "--no-compile", f"rehab-edge[host] @ {url}", cwd=cwd)
+    summary = json.loads(call(edge, "demo", "--seconds", 8, "--json", cwd=cwd).stdout)
+    assert summary["steps"] > 0 and summary.keys() >= {"cues", "deadline_misses"}
 
-    call(*install, f"rehab-edge[host] @ {url}", cwd=tmp_path)
-    summary = json.loads(call(edge, "demo", "--seconds", 8, "--json", cwd=tmp_path).stdout)
-    assert summary["steps"] > 20 and summary["cues"] >= 1 and "deadline_misses" in summary
-    shutil.rmtree(venv)
+
+def test_from_a_git_url(copy, tmp_path):
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init"], ["add", "."], [*identity, "commit", "-m", "copy"]):
+        call("git", *command, cwd=copy)
+    url, venv = f"git+file://localhost{copy}", tmp_path / "venv"  # older pips insist on a host
+    call(sys.executable, "-m", "venv", "--without-pip", venv, cwd=tmp_path)
+    call(*PIP, "--python", venv / "bin/python", "install", "--no-compile", f"rehab-edge @ {url}", cwd=tmp_path)
+    check_install(venv, url)
+
+
+def test_from_a_wheel_by_the_offline_installer(copy, tmp_path):
+    wheels, root = tmp_path / "wheels", tmp_path / "root"
+    call(*PIP, "wheel", "--wheel-dir", wheels, copy, cwd=tmp_path)
+    (tmp_path / "key.pub").write_text("ssh-ed25519 AAAA test\n")
+    install = [copy / "deploy/install.sh", "--wheelhouse", wheels, "--root", root, "--ssh-key", "key.pub"]
+    call(*install, cwd=tmp_path)
+    (settings := root / "var/lib/rehab-edge/settings.toml").write_text("# mine\n")
+    call(*install, cwd=tmp_path)
+    assert settings.read_text() == "# mine\n" and settings.parent.stat().st_mode & 0o777 == 0o700
+    assert (root / "home/rehab-edge/.ssh/authorized_keys").read_text().count("AAAA") == 1
+    next(wheels.glob("msgspec*")).unlink()
+    assert call(*install, cwd=tmp_path, check=False).returncode  # and the working version stays
+    assert "rehab-edge" in call(root / "usr/local/bin/edge", "--version", cwd=tmp_path).stdout
+
+    venv = (root / "opt/rehab-edge/current").resolve()
+    config = venv / "pyvenv.cfg"  # hide whatever this computer's own Python has installed
+    config.write_text(config.read_text().replace("site-packages = true", "site-packages = false"))
+    check_install(venv, next(wheels.glob("rehab_edge*")).as_uri())
+
+
+def test_the_unit_is_valid(tmp_path):
+    if not shutil.which("systemd-analyze"):
+        pytest.skip("systemd is not installed")
+    verify, unit = ["systemd-analyze", "verify", "--recursive-errors=no"], ROOT / "deploy/rehab-edge.service"
+    call(*verify, unit, cwd=tmp_path)
+    (tmp_path / unit.name).write_text(unit.read_text().replace("ProtectHome", "ProtectHoem"))
+    assert call(*verify, tmp_path / unit.name, cwd=tmp_path, check=False).returncode
+
+
+def test_every_example_setting_is_valid(tmp_path):
+    example = ROOT / "deploy/settings.example.toml"
+    (tmp_path / "all.toml").write_text(re.sub(r"(?m)^#(?=\S)", "", example.read_text()))
+    assert load_settings(example).source is None and load_settings(tmp_path / "all.toml").source

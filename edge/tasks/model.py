@@ -3,7 +3,7 @@
 import numpy as np
 import onnxruntime
 
-from edge.errors import EdgeError
+from edge.errors import ModelError
 from edge.stream import Array
 
 
@@ -21,10 +21,10 @@ class Model:
             self._input = self._session.get_inputs()[0].name
             self._outputs = [self._session.get_outputs()[-1].name]
         except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise EdgeError(f"the bundle's ONNX model does not load ({error}). Train it again.") from None
+            raise ModelError(f"the bundle's ONNX model does not load ({error}). Train it again.") from None
 
     def __call__(self, features: Array) -> Array:
         try:
             return self._session.run(self._outputs, {self._input: features.astype(np.float32)})[0]
         except Exception as error:
-            raise EdgeError(f"the bundle's ONNX model does not run ({error}). Train it again.") from None
+            raise ModelError(f"the bundle's ONNX model does not run ({error}). Train it again.") from None

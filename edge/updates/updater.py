@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from edge.dsp.quality import Signal
-from edge.errors import EdgeError
+from edge.errors import EdgeError, ModelError
 from edge.formats.bundle import Bundle
 from edge.runtime.lane import Lane
 from edge.runtime.session import Session
 from edge.store.home import Home
 from edge.store.slots import Slots
 from edge.tasks.base import Turn
-from edge.updates.trial import PROVEN_AFTER_S, begin_run, end_run
+from edge.updates.trial import MAX_CRASHES, PROVEN_AFTER_S, begin_run, end_run
 from edge.updates.usb import UsbPickup
 
 LOOK_EVERY_S = 2.0
@@ -56,14 +56,20 @@ class Updater:
         session.loop.listeners.append(self)
         thread = threading.Thread(target=self._watch, daemon=True)
         thread.start()
+        crashed = True
         try:
             yield
+            crashed = False
+        except (EdgeError, OSError) as error:  # a swapped board or a bad setting is no fault of a bundle
+            crashed = isinstance(error, ModelError)
+            raise
         finally:
             self._stop.set()
             thread.join(LOOK_EVERY_S)
-        self._confirm()
-        for bundle in list(self._begun.values()):  # not reached after an error, which therefore counts as a crash
-            end_run(self._slots, bundle)
+            if not crashed:
+                self._confirm()
+                for bundle in list(self._begun.values()):
+                    end_run(self._slots, bundle)
 
     def hear(self, turn: Turn) -> None:
         session = self._session
@@ -100,6 +106,8 @@ class Updater:
         for recipe, slot in self._slots.active().items():
             old = self._begun.get(recipe)
             if (old and old.sha256 == slot.sha256) or not self._ready.empty() or self._stop.is_set():
+                continue
+            if slot.unfinished_runs >= MAX_CRASHES and not self._slots.state(recipe).previous:
                 continue
             if not (self._session.idle and (bundle := begin_run(self._slots, recipe, self.notices.append))):
                 continue

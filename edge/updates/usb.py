@@ -27,7 +27,7 @@ class UsbPickup:
             self._tell(f"{path.name}: {(done.stderr if done.returncode else done.stdout).strip()}")
 
     def _new_files(self) -> list[Path]:
-        found = set()
+        found: set[tuple[Path, int, int]] = set()
         for folder in self._home.settings.usb_folders:
             for depth in ("", "*/", "*/*/"):  # the stick's top, under /media/LABEL or /media/USER/LABEL
                 with suppress(OSError):

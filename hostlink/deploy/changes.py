@@ -4,7 +4,7 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from edge.ui.bundles import headline
@@ -22,7 +22,7 @@ def show_result(result: dict[str, Any]) -> None:
         say(f"  trusted: {', '.join(key[:12] for key in result['trusted_keys'])}")
         return
     old, new = _rows(result["old"]) if result["old"] else {}, _rows(result["new"])
-    table = Table(Text(printable(result["recipe"])), "Old", "New", box=box.SIMPLE_HEAD)
+    table = Table(Column(Text(printable(result["recipe"]))), "Old", "New", box=box.SIMPLE_HEAD)
     for row in new | old:
         table.add_row(*(Text(printable(cell)) for cell in (row, old.get(row, "-"), new.get(row, "-"))))
     Console().print(table)

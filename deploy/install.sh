@@ -1,0 +1,79 @@
+#!/usr/bin/env bash
+# Installs or upgrades the device side on 64-bit Raspberry Pi OS. Safe to repeat: settings and data are kept.
+set -euo pipefail
+
+usage() {
+    cat <<'END'
+usage: sudo deploy/install.sh [--wheelhouse DIR] [--ssh-key FILE.pub] [--root DIR]
+  --wheelhouse DIR   install offline from these wheels (`make wheelhouse` gathers them)
+  --ssh-key FILE     let this OpenSSH key log in as rehab-edge, to deploy and monitor
+  --root DIR         only lay the files out under DIR, to see what would be installed
+END
+}
+fail() { echo "install.sh: $*" >&2; exit 1; }
+
+here=$(cd "$(dirname "$0")" && pwd)
+wheelhouse='' ssh_key='' root='' python=${PYTHON:-python3}
+while (($#)); do
+    case $1 in
+        --wheelhouse) wheelhouse=${2:?needs a folder} ;;
+        --ssh-key) ssh_key=${2:?needs a file} ;;
+        --root) root=$(realpath -m "${2:?needs a folder}") ;;
+        -h | --help) usage; exit ;;
+        *) usage >&2; exit 2 ;;
+    esac
+    shift 2
+done
+
+[[ $root || $(id -u) = 0 ]] || fail "run this with sudo."
+"$python" -c 'import sys; sys.exit(sys.maxsize < 2**32 or sys.version_info < (3, 11))' ||
+    fail "this needs a 64-bit system with Python 3.11 or later: Raspberry Pi OS (64-bit), Bookworm or newer."
+"$python" -c 'import ensurepip' 2>/dev/null || fail "Python cannot make environments. Run: sudo apt install python3-venv"
+[[ ! $wheelhouse ]] || compgen -G "$wheelhouse/rehab_edge-*.whl" >/dev/null ||
+    fail "$wheelhouse holds no rehab_edge wheel. Make it with: make wheelhouse"
+[[ ! $ssh_key ]] || grep -Eq '^(ssh|ecdsa|sk)-' "$ssh_key" || fail "$ssh_key is not an OpenSSH public key."
+
+umask 022
+opt=$root/opt/rehab-edge state=$root/var/lib/rehab-edge login=$root/home/rehab-edge
+
+# Two environments and a link: a failed or interrupted upgrade leaves the working one in place.
+[[ $(readlink "$opt/current" || true) = a ]] && idle=b || idle=a
+rm -rf "${opt:?}/$idle"
+# The system's packages stay visible for lgpio, which a Pi 5's pins need.
+"$python" -m venv --system-site-packages "$opt/$idle"
+if [[ $wheelhouse ]]; then
+    package=(--no-index --find-links "$wheelhouse" rehab-edge)
+else
+    package=("$here/..")
+fi
+"$opt/$idle/bin/pip" install --quiet --disable-pip-version-check --ignore-installed "${package[@]}"
+"$opt/$idle/bin/python" -P -c 'import edge.runtime.session, edge.tasks.model'
+sync -f "$opt"
+ln -sfn "$idle" "$opt/next"
+mv -T "$opt/next" "$opt/current"
+
+install -D -m 644 -t "$root/etc/systemd/system" "$here/rehab-edge.service"
+install -D -m 644 -t "$root/etc/udev/rules.d" "$here/70-rehab-edge.rules"
+install -D -m 755 /dev/stdin "$root/usr/local/bin/edge" <<END
+#!/bin/sh
+export EDGE_HOME="\${EDGE_HOME:-$state}"
+exec "$opt/current/bin/edge" "\$@"
+END
+install -d -m 700 "$state" "$login" "$login/.ssh"
+[[ -e $state/settings.toml ]] || install -m 600 "$here/settings.example.toml" "$state/settings.toml"
+if [[ $ssh_key ]] && ! grep -qsF "$(head -n 1 "$ssh_key")" "$login/.ssh/authorized_keys"; then
+    echo "restrict,pty $(head -n 1 "$ssh_key")" >>"$login/.ssh/authorized_keys"
+fi
+
+if [[ ! $root ]]; then
+    id rehab-edge &>/dev/null || useradd --system --user-group --home-dir "$login" --shell /bin/sh rehab-edge
+    for group in dialout bluetooth gpio i2c; do
+        ! getent group $group >/dev/null || usermod --append --groups $group rehab-edge
+    done
+    chown -R rehab-edge: "$state" "$login"
+    udevadm control --reload
+    systemctl daemon-reload
+    systemctl enable --quiet rehab-edge
+    systemctl restart --no-block rehab-edge
+fi
+echo "Installed. Set \`source\` in $state/settings.toml, then run \`edge provision\` and \`edge deploy\` from the laptop."
