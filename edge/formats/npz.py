@@ -14,8 +14,21 @@ from edge.stream import Array, canonical_unit
 
 FORMAT = 1
 MAX_RECORDING_BYTES = 4 << 30
+_COMPRESSED_BYTES = 64 << 20  # noise hardly shrinks, and deflating an hour of it takes longer than reading it
 _SERIES = {"trial": "trial", "rep": "rep", "recording": "piece", "angle_deg": "angle_deg"}
 _KEYS = {"emg", "fs", "channels", "units", "classes", "label", "adc_bits", "rails", "person", "simulated"}
+
+
+def is_npz(path: Path) -> bool:
+    """Whether the file is meant as one of ours, rather than as a workbook or as someone's own arrays."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = {name.removesuffix(".npy") for name in archive.namelist()}
+    except DAMAGE:
+        with path.open("rb") as file:
+            head = file.read(256)
+        return head.startswith(b"PK") and b".npy" in head
+    return "format_version" in names or names >= {"emg", "channels"}
 
 
 def read_npz(path: Path) -> Recording:
@@ -46,8 +59,9 @@ def write_npz(recording: Recording, path: Path) -> None:
         "person": recording.person,
         "simulated": recording.simulated,
     } | {key: getattr(recording, attribute) for key, attribute in _SERIES.items()}
+    save = np.savez_compressed if recording.emg.nbytes < _COMPRESSED_BYTES else np.savez
     with replacing(path) as file:
-        np.savez_compressed(file, **{key: value for key, value in arrays.items() if value is not None})
+        save(file, **{key: value for key, value in arrays.items() if value is not None})
 
 
 def _assemble(name: str, arrays: dict[str, Array]) -> Recording:

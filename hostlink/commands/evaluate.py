@@ -5,13 +5,13 @@ from pathlib import Path
 
 import msgspec
 
-from edge.cli.arguments import add_json
+from edge.cli.arguments import add_json, whole
 from edge.formats.bundle import load_bundle
 from edge.formats.files import check_not_input, replacing
-from edge.formats.readers import read_recording
 from edge.runtime.lane import steps_of
 from edge.ui.progress import Progress
 from edge.ui.text import SIMULATED, say, say_json
+from hostlink.importers.flags import add_reading_arguments, inputs_of, labelled, read_one
 from hostlink.training.job import evaluate, show_scores
 
 
@@ -19,15 +19,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bundle", type=Path)
     parser.add_argument("recordings", nargs="+", metavar="REC")
     parser.add_argument("--events", type=Path, metavar="FILE", help="write a JSON line for each step")
+    parser.add_argument("--repetitions", type=whole, help="how many contractions --labels-from-names should find")
     add_json(parser)
+    add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     bundle = load_bundle(args.bundle)
-    recordings = [read_recording(path) for path in args.recordings]
+    recordings = [read_one(path, args, bundle.manifest.signal.channels) for path in args.recordings]
+    classifier = bundle.manifest.classifier
+    needed = bundle.manifest.recipe.task == "classifier"
+    recordings = labelled(recordings, args, classifier.rest if classifier else None, needed)
     scores = evaluate(bundle, recordings, Progress(True))
     if args.events:
-        check_not_input(args.events, [args.bundle, *args.recordings])
+        check_not_input(args.events, [args.bundle, *args.recordings, *inputs_of(args)])
         with replacing(args.events) as file:
             for recording in recordings:
                 marks = {"recording": recording.name} | ({"simulated": True} if scores["simulated"] else {})

@@ -3,8 +3,8 @@
 import argparse
 
 from edge.cli.arguments import add_json, whole
-from edge.formats.readers import read_recording
 from edge.ui.text import SIMULATED, say, say_json
+from hostlink.importers.flags import add_reading_arguments, read_one
 from hostlink.training.segmentation import find_contractions
 
 
@@ -13,10 +13,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--repetitions", type=whole, help="search for the threshold that gives this many")
     parser.add_argument("--channels", metavar="A,B", help="use only these channels")
     add_json(parser)
+    add_reading_arguments(parser, labels=False)
 
 
 def run(args: argparse.Namespace) -> None:
-    recording = read_recording(args.recording)
+    recording = read_one(args.recording, args, (args.channels or "").split(","))
     found = find_contractions(recording, args.repetitions, args.channels)
     if args.json:
         say_json(found._asdict() | {"simulated": recording.simulated})

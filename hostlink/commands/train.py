@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from edge.cli.arguments import add_json, whole
 from edge.formats.bundle import save_bundle
 from edge.formats.files import check_not_input
-from edge.formats.readers import read_recording
 from edge.formats.recipe import METHODS, load_recipe
 from edge.ui.progress import Progress
 from edge.ui.text import SIMULATED, say, say_json
+from hostlink.importers.flags import add_reading_arguments, inputs_of, labelled, read_one
 from hostlink.training.job import Job, show_scores, train
 
 
@@ -26,14 +26,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--repetitions", type=whole, help="in each recording, for the paper's threshold search")
     parser.add_argument("--patient", metavar="CODE", help="whom the bundle is for")
     add_json(parser)
+    add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    check_not_input(args.output, [args.recipe, *args.recordings])
+    check_not_input(args.output, [args.recipe, *args.recordings, *inputs_of(args)])
     recipe = load_recipe(args.recipe, args.method)
     if args.mains:
         recipe = replace(recipe, filter=replace(recipe.filter, mains_hz=args.mains))
-    recordings = [read_recording(path) for path in args.recordings]
+    wanted = [*recipe.montage, *(args.channels or "").split(",")]
+    recordings = [read_one(path, args, wanted) for path in args.recordings]
+    recordings = labelled(recordings, args, args.rest, needed=recipe.task == "classifier")
     job = Job(recipe, recordings, args.channels, args.rest, args.repetitions, args.patient, progress=Progress(True))
     bundle = train(job)
     save_bundle(bundle, args.output)

@@ -1,1 +1,14 @@
-"""Readers of the files that labs have."""
+"""Readers of the files that labs have. They join `edge` through the `rehab_edge.readers` entry point."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from edge.formats.recording import Recording
+
+
+def read(path: Path, wanted: Sequence[str] = ()) -> Recording:
+    from edge.ui.progress import Progress
+    from hostlink.importers.detect import import_recording
+    from hostlink.importers.export import Reading
+
+    return import_recording(path, Reading(), Progress(True), wanted)

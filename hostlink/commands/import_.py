@@ -1,0 +1,50 @@
+"""Convert a lab's recording to our .npz."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from edge.cli.arguments import add_json, whole
+from edge.formats.files import check_not_input
+from edge.formats.npz import write_npz
+from edge.ui.progress import Progress
+from edge.ui.text import SIMULATED, say, say_json
+from hostlink.importers.assemble import ASK_FOR_UNIT, assemble
+from hostlink.importers.detect import explained, read_export
+from hostlink.importers.export import Unreadable
+from hostlink.importers.flags import add_reading_arguments, inputs_of, labelled, reading_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", type=Path, metavar="FILE")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE.npz")
+    parser.add_argument("--person", metavar="CODE", help="who was recorded, so that training can hold people out")
+    parser.add_argument("--repetitions", type=whole, help="how many contractions --labels-from-names should find")
+    parser.add_argument("--rest", metavar="NAME", help="the class between those contractions (rest)")
+    add_json(parser)
+    add_reading_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_not_input(args.output, [args.recording, *inputs_of(args)])
+    reading, progress = reading_of(args), Progress(True)
+    export = read_export(args.recording, reading, progress)
+    with explained(args.recording):
+        recording = assemble(export, reading)
+        if all(column.unit is None for column in export.channels):
+            raise Unreadable(f"it states no unit. {ASK_FOR_UNIT}.")
+    notes = export.notes
+    del export  # a second copy of the samples
+    for note in notes:
+        progress.note(f"{args.recording.name}: {note}")
+    recording = labelled([replace(recording, person=args.person or recording.person)], args, args.rest)[0]
+    write_npz(recording, args.output)
+    if args.json:
+        keys = ("channels", "rate_hz", "unit", "classes", "simulated")
+        say_json({key: getattr(recording, key) for key in keys} | {"samples": len(recording.emg), "notes": notes})
+        return
+    if recording.simulated:
+        say(SIMULATED)
+    say(f"Wrote {args.output}: {recording.seconds:g} s at {recording.rate_hz:g} Hz, in {recording.unit}")
+    say(f"Channels: {', '.join(recording.channels)}")
+    say(f"Labels: {', '.join(recording.classes) or 'none'}")

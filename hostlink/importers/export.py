@@ -1,0 +1,98 @@
+"""What a reader makes of a file, before its channels are brought to one rate and unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from pathlib import Path
+from typing import NamedTuple
+
+from edge.stream import Array
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says about the files."""
+
+    rate_hz: float | None = None
+    unit: str | None = None
+    decimal: str | None = None
+    variable: str | None = None
+    emg: tuple[str, ...] = ()
+    renames: Mapping[str, str] = field(default_factory=dict)
+    side: str | None = None
+    resample_hz: float | None = None
+    label_column: str | None = None
+    angle_column: str | None = None
+    intervals: Path | None = None
+
+
+class Role(Enum):
+    EMG = auto()
+    TIME = auto()
+    COUNTER = auto()
+    ANGLE = auto()
+    LABEL = auto()
+    MARKER = auto()
+    TRIAL = auto()
+    REP = auto()
+    PIECE = auto()
+    PERSON = auto()
+    OTHER = auto()
+
+
+NAMING_ROLES = (Role.LABEL, Role.MARKER, Role.TRIAL, Role.REP, Role.PIECE, Role.PERSON)
+
+
+@dataclass(eq=False)
+class Column:
+    name: str
+    unit: str | None = None
+    rate_hz: float | None = None
+    role: Role | None = None  # None until the format or the name settles it
+    about: str = ""  # the device or transducer
+    guessed: bool = False  # taken as EMG only because nothing says otherwise
+    values: Array | None = None
+    texts: tuple[str, ...] | None = None  # if given, `values` index these
+    clock: "Column | None" = None  # its own time column
+    rails: tuple[float, float] | None = None
+
+    @property
+    def samples(self) -> Array:
+        assert self.values is not None
+        return self.values
+
+
+class Annotation(NamedTuple):
+    start_s: float
+    end_s: float | None  # None: until the next one
+    text: str
+
+
+@dataclass
+class Export:
+    path: Path
+    format: str
+    columns: list[Column]
+    notes: list[str] = field(default_factory=list)  # all that was assumed, skipped or changed
+    annotations: list[Annotation] = field(default_factory=list)
+    breaks_s: set[float] = field(default_factory=set)  # where the signal is not continuous
+    seconds: Array | None = None  # each sample's time, kept only if there are gaps
+    person: str | None = None
+    simulated: bool = False
+    keeps_names: bool = False
+
+    def having(self, *roles: Role) -> list[Column]:
+        return [column for column in self.columns if column.role in roles]
+
+    @property
+    def channels(self) -> list[Column]:
+        return self.having(Role.EMG)
+
+
+class Unreadable(Exception):
+    """The cause and the remedy. The file's name is added where this becomes an EdgeError."""
+
+
+def listed(names: list[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(name[:60] for name in names[:most]) + more

@@ -1,0 +1,101 @@
+"""The flags of every host command that reads recordings."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from edge.cli.arguments import positive
+from edge.errors import EdgeError
+from edge.formats.readers import read_recording
+from edge.formats.recording import Recording
+from edge.ui.progress import Progress
+from hostlink.importers.export import Reading
+from hostlink.importers.units import SIGNAL_UNITS, unit_of
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser, labels: bool = True) -> None:
+    add = parser.add_argument_group("reading recordings (see docs/importing.md)").add_argument
+    add("--rate", type=positive, metavar="HZ", help="the sampling rate, where the file states none")
+    add("--unit", type=_unit, metavar="UNIT", help="uV, mV, V or counts, where the file states none")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark, where the numbers leave it open")
+    add("--variable", metavar="NAME", help="the array that holds the EMG in a MATLAB or NumPy file")
+    add("--emg", metavar="A,B", help="the columns that are EMG, by name or number")
+    add("--map", type=_rename, action="append", metavar="COLUMN=MUSCLE", help="name a channel; may be repeated")
+    add("--side", choices=["left", "right"], help="whose muscles take the montage's names, if both are recorded")
+    add("--resample", type=positive, metavar="HZ", help="bring every channel to this rate")
+    add("--label-column", metavar="NAME", help="the column that holds the labels")
+    add("--angle-column", metavar="NAME", help="the column that holds the joint angle")
+    add("--labels", type=Path, metavar="TABLE", help="a table of intervals: start, end, label")
+    if labels:
+        add("--labels-from-names", action="store_true", help="label each file's contractions with its name")
+
+
+def reading_of(args: argparse.Namespace) -> Reading:
+    return Reading(
+        args.rate,
+        args.unit,
+        {"point": ".", "comma": ","}.get(args.decimal),
+        args.variable,
+        tuple(name.strip() for name in args.emg.split(",")) if args.emg else (),
+        dict(args.map or ()),
+        args.side,
+        args.resample,
+        args.label_column,
+        args.angle_column,
+        args.labels,
+    )
+
+
+def inputs_of(args: argparse.Namespace) -> list[Path]:
+    return [args.labels] if args.labels else []
+
+
+def read_one(path: str | Path, args: argparse.Namespace, wanted: Sequence[str] = ()) -> Recording:
+    """`wanted` are the channels that the recipe or bundle will ask for."""
+    if (reading := reading_of(args)) == Reading():
+        return read_recording(path, wanted)
+    from hostlink.importers.detect import import_recording
+
+    return import_recording(Path(path), reading, Progress(True), wanted)
+
+
+def labelled(
+    recordings: list[Recording], args: argparse.Namespace, rest: str | None = None, needed: bool = False
+) -> list[Recording]:
+    """Labels from file names, if asked for, or if they are `needed` and every name is a movement that we know."""
+    bare = needed and all(each.label is None for each in recordings)
+    if not (args.labels_from_names or bare):
+        return recordings
+    from hostlink.importers.file_names import class_in_name, known_movement, label_by_name
+
+    if args.labels_from_names and args.labels:
+        raise EdgeError("labels come either from --labels or from --labels-from-names. Leave one out.")
+    if not args.labels_from_names and not all(known_movement(each.name) for each in recordings):
+        raise EdgeError(
+            f"{recordings[0].name} has no labels. Add a `label` column, give a table of intervals with --labels, or "
+            "name each file after its movement and use --labels-from-names."
+        )
+    rest = rest or ("none" if any(class_in_name(each.name) == "none" for each in recordings) else "rest")
+    progress, done = Progress(True), []
+    for recording in recordings:
+        done.append(
+            new := label_by_name(recording, rest, getattr(args, "repetitions", None), vars(args).get("channels"))
+        )
+        found = (
+            f"{int(new.rep.max()) + 1} contractions" if len(new.classes) > 1 and new.rep is not None else "all of it"
+        )
+        progress.note(f"{recording.name}: {found} labelled {new.classes[-1]}, from the file's name.")
+    return done
+
+
+def _unit(text: str) -> str:
+    if (unit := unit_of(text)) not in SIGNAL_UNITS:
+        raise argparse.ArgumentTypeError(f"{text!r} must be uV, mV, V or counts")
+    return str(unit)
+
+
+def _rename(text: str) -> tuple[str, str]:
+    old, _, new = (part.strip() for part in text.rpartition("="))
+    if not (old and new):
+        raise argparse.ArgumentTypeError(f"{text!r} must be COLUMN=MUSCLE, as in 'EMG 1=biceps'")
+    return old, new

@@ -1,0 +1,174 @@
+"""Which columns are EMG, and what the others are."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from edge.stream import name_key
+from hostlink.importers.export import Column, Export, Reading, Role, Unreadable, listed
+from hostlink.importers.muscles import names_a_muscle, recognise, words_of
+from hostlink.importers.units import SECONDS, SIGNAL_UNITS, split_unit
+
+_LABELS = ("label", "labels", "class", "gesture", "movement", "restimulus", "stimulus", "posture", "motion", "target")
+_BY_NAME = {
+    Role.TIME: r"(\w+ )?(time|times|timestamps?|time stamp|datetime)( \w+)?|t|ts|zeit|temps|tiempo|tempo|elapsed"
+    r"|sec(ond)?s?|ms|millis(econds)?|micros",
+    Role.COUNTER: r"(sample|packet|row)s?( index| number| no| id| count(er)?)?|index|idx|counter|n ?seq|seq|n|no",
+    Role.LABEL: rf"({'|'.join(_LABELS)}|activity|condition|compensation)( name| id| label)?",
+    Role.MARKER: r"(markers?|events?|annotations?)( channel| names?)?",
+    Role.TRIAL: r"trial( id| no| number)?",
+    Role.REP: r"rep|(re)?repetition",
+    Role.PIECE: r"recording|session|sitting",
+    Role.PERSON: r"(person|subject|patient|participant)( id)?",
+    Role.ANGLE: r"(\w+ )*(angle|gonio\w*)( \w+)*",
+}
+_NOT_EMG = re.compile(
+    r"acc(el\w*)?[xyz]?|gyro?\w*|mag(net\w*)?[xyz]?|[agfmc][xyz]|cop[xyz]?|quat(ernion)?|orientation|pitch|roll|yaw"
+    r"|force|torque|moment|load|pressure|fsr|position|velocity|speed|ecg|ekg|eeg|eog|eda|gsr|ppg|resp\w*|heart|hr"
+    r"|temp(erature)?|sync\w*|trig(ger)?|switch|footswitch|status|battery|digital|impedance|rssi|frame|date"
+    r"|notes?|comments?"
+)
+_PROCESSED = re.compile(r"\w*rms|env(elope)?|rectified|mav|iemg|mdf|mnf")
+_EMG_MAKER = re.compile(r"emg|electromyo|noraxon|myon|cometa|zerowire", re.IGNORECASE)
+
+
+def column_named(name: str, unit: str | None = None, about: str = "") -> Column:
+    return Column(name, unit or split_unit(name)[1], about=about)
+
+
+def role_by_name(name: str) -> Role | None:
+    words = " ".join(words_of(split_unit(name)[0]))
+    if _says_emg(name) and "time" not in words:
+        return None
+    role = next((role for role, form in _BY_NAME.items() if re.fullmatch(form, words)), None)
+    numbered = len(words) <= 2 and any(map(str.isdigit, name))  # T1 and N2 are electrodes
+    return None if numbered else role
+
+
+def assign_roles(export: Export, reading: Reading) -> None:
+    """Settle every column that the format left open, then apply the user's choices."""
+    columns = export.columns
+    _number_repeats(columns)
+    for column in columns:
+        column.role = column.role or role_by_name(column.name) or _foreign(column)
+    _choose_emg(export, quiet=bool(reading.emg))
+    if reading.emg:
+        chosen = [find_column(export, name) for name in reading.emg]
+        for column in export.channels:
+            column.role = Role.OTHER
+    else:
+        chosen = []
+    for column in chosen + [find_column(export, name) for name in reading.renames]:
+        column.role, column.guessed = Role.EMG, False
+    _keep_one(export, Role.LABEL, reading.label_column, "--label-column")
+    _keep_one(export, Role.ANGLE, reading.angle_column, "--angle-column")
+    require_emg(export)
+
+
+def require_emg(export: Export) -> None:
+    if not export.channels:
+        raise Unreadable(
+            f"no column holds raw EMG; it has {listed([column.name for column in export.columns])}. Export the "
+            "raw signal, not an envelope or percentages, or name its columns with --emg."
+        )
+
+
+def find_column(export: Export, wanted: str) -> Column:
+    """By its name, with or without the unit; else by its place, from 1; else by its muscle or a part of it."""
+    columns, key = export.columns, name_key(wanted)
+    found = [each for each in columns if key in (name_key(each.name), name_key(split_unit(each.name)[0]))]
+    if not found and wanted.isdecimal():
+        found = [each for each in columns if each.name == f"column {wanted}"] or columns[int(wanted) - 1 : int(wanted)]
+    if not found and (muscle := recognise(wanted)):
+        found = [each for each in export.channels if recognise(each.name) == muscle]
+    if not found:
+        part = re.compile(rf"(?<![^\W_]){re.escape(key)}(?![^\W_])")
+        found = [each for each in export.channels if part.search(name_key(each.name))]
+    if len(found) != 1:
+        names = listed([column.name for column in found or columns], 40)
+        raise Unreadable(f"{'several columns are' if found else 'no column is'} named {wanted!r}. Use one of {names}.")
+    return found[0]
+
+
+def check_guesses(export: Export) -> None:
+    """A column that only ever rises is a clock, and one that holds a few values for long is no muscle."""
+    for column in export.channels:
+        if not column.guessed or len(values := column.samples) < 8:
+            continue
+        steps = np.diff(values[:100_000])
+        if (steps >= 0).all() and np.mean(steps > 0) > 0.2 and not export.having(Role.TIME):
+            column.role = Role.COUNTER if (steps == 1).all() else Role.TIME
+        elif np.mean(steps == 1) > 0.9 or (steps > 0).all():
+            column.role = Role.COUNTER
+        elif 0 < np.count_nonzero(values[1:] != values[:-1]) < len(values) / 50 and _small_codes(column):
+            column.role = Role.OTHER
+            export.notes.append(f"{column.name} looks like labels, and is left out. Use --label-column or --emg.")
+        if column.role in (Role.TIME, Role.COUNTER):
+            export.notes.append(f"{column.name} rises steadily, so it is taken as a clock and not as EMG.")
+    require_emg(export)
+
+
+def _small_codes(column: Column) -> bool:
+    levels = np.unique(column.samples)
+    return bool(len(levels) <= 64 and (levels == np.round(levels)).all() and np.abs(levels).max() < 256)
+
+
+def _says_emg(name: str) -> bool:
+    return "emg" in name.casefold()
+
+
+def _foreign(column: Column) -> Role | None:
+    if column.unit in SECONDS and not _says_emg(column.name) and not names_a_muscle(column.name):
+        return Role.TIME
+    # In `EKG 11: EMG 1` and `EMG 01: ACC X`, the sensor's name comes first and says nothing.
+    kind = column.name.rpartition(":")[2]
+    words = words_of(kind if _says_emg(kind) or _says_emg(column.name) else column.name)
+    if any(_NOT_EMG.fullmatch(word) or _PROCESSED.fullmatch(word) for word in words):
+        return Role.OTHER
+    return None if column.unit in (None, *SIGNAL_UNITS) else Role.OTHER
+
+
+def _choose_emg(export: Export, quiet: bool) -> None:
+    unsettled = [column for column in export.columns if column.role is None]
+    marked = bool(export.channels) or any(_says_emg(each.name) or _EMG_MAKER.search(each.about) for each in unsettled)
+    named = any(_says_emg(each.name) or names_a_muscle(each.name) for each in unsettled)
+    doubtful = []
+    for column in unsettled:
+        # A spare input of an EMG device is called just `3` or `Voltage.3`.
+        spare = named and export.format != "EDF" and set(words_of(column.name)) <= {"voltage"}
+        if _says_emg(column.name) or names_a_muscle(column.name) or (_EMG_MAKER.search(column.about) and not spare):
+            column.role = Role.EMG
+        elif marked:
+            column.role = Role.OTHER
+            doubtful.append(column.name)
+        else:
+            column.role, column.guessed = Role.EMG, True
+    if doubtful and not quiet:
+        export.notes.append(f"left out, since nothing marks them as EMG: {listed(doubtful)}. Choose with --emg.")
+
+
+def _keep_one(export: Export, role: Role, choice: str | None, flag: str) -> None:
+    rivals = export.having(role)
+    if choice is not None:
+        kept = find_column(export, choice)
+    elif rivals:
+        ranks = {name: rank for rank, name in enumerate((*_LABELS, "elbow_angle", "angle"))}
+        kept = min(rivals, key=lambda each: ranks.get(name_key(split_unit(each.name)[0]), len(ranks)))
+        if len(rivals) > 1:
+            names = listed([each.name for each in rivals])
+            export.notes.append(f"of {names}, {kept.name} is taken as the {role.name.lower()}. Choose with {flag}.")
+    else:
+        return
+    for column in rivals:
+        column.role = Role.OTHER
+    kept.role = role
+
+
+def _number_repeats(columns: list[Column]) -> None:
+    seen: Counter[str] = Counter()
+    for column in columns:
+        column.role = column.role or (role_by_name(column.name) if seen[name_key(column.name)] else None)
+        seen[key := name_key(column.name)] += 1
+        if seen[key] > 1:
+            column.name = f"{column.name} #{seen[key]}"

@@ -1,0 +1,150 @@
+"""The first lines of a text recording: its separator, and where its rows of samples begin."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import IO
+
+from hostlink.importers.export import Unreadable
+from hostlink.importers.numbers import MISSING, is_number, is_time
+from hostlink.importers.text import declared_separator, split_line
+
+HEAD_LINES = 1000
+HEAD_CHARS = 1 << 19
+MAX_LINE_CHARS = 1 << 17
+MAX_COLUMNS = 4096
+COMMA_AND_SPACE = ", "  # parts cells whose decimal mark is a bare comma
+TOO_WIDE = "Save one row for each sample and one column for each channel."
+
+
+@dataclass
+class Sheet:
+    path: Path
+    lines: list[str]
+    separator: str | None  # None: runs of spaces
+    skipped: int = 0  # lines of the file before these
+
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        """Each line's cells, without the empty ones at its end."""
+        rows = [[] if declared_separator(line) else self.cells(line) for line in self.lines]
+        for row in rows:
+            while row and not row[-1]:
+                row.pop()
+        if any(len(row) > MAX_COLUMNS for row in rows):
+            raise Unreadable(f"it has over {MAX_COLUMNS} columns. {TOO_WIDE}")
+        return rows
+
+    def cells(self, line: str) -> list[str]:
+        if self.separator == COMMA_AND_SPACE:
+            return split_line(line.replace(COMMA_AND_SPACE, "\t"), "\t")
+        return split_line(line, self.separator)
+
+    def find(self, first_cell: str) -> int | None:
+        form = re.compile(first_cell, re.IGNORECASE)
+        return next((at for at, row in enumerate(self.rows) if form.match(next(filter(None, row), ""))), None)
+
+    def filled_from(self, start: int) -> list[int]:
+        return [at for at in range(start, len(self.rows)) if self.rows[at]]
+
+    def text(self, at: int) -> str:
+        """A line of prose, whether or not a spreadsheet has split and quoted it."""
+        return ("," if self.separator == "," else " ").join(self.rows[at]).strip(", ")
+
+    def first_numbers(self, start: int) -> int:
+        for at in self.filled_from(start):
+            if any(map(is_number, self.rows[at])):
+                return at
+        raise Unreadable("it holds no samples under its header. Export it again.")
+
+
+def read_head(path: Path, file: IO[str], skip: int = 0) -> Sheet:
+    file.seek(0)
+    lines, size = [], 0
+    for line in islice(iter(lambda: file.readline(MAX_LINE_CHARS), ""), skip, skip + HEAD_LINES):
+        if len(line) == MAX_LINE_CHARS:
+            raise Unreadable(f"it has a line of over {MAX_LINE_CHARS} characters. {TOO_WIDE}")
+        lines.append(line)
+        if (size := size + len(line)) > HEAD_CHARS and len(lines) > 300:
+            break
+    declared = declared_separator(lines[0]) if lines else None
+    return Sheet(path, lines, declared or _separator(lines), skip)
+
+
+def find_samples(sheet: Sheet) -> tuple[int, int]:
+    """The first row of samples and their width: the first row that looks like most of those further down."""
+    rows = sheet.rows
+    some = [row for row in rows if any(map(is_number, row)) and not is_comment(row)]
+    if not some:
+        raise Unreadable("it holds no rows of numbers, and is in no format that is read. Export it as CSV.")
+    body = some[len(some) // 2 :][:100]
+    width = max(Counter(map(len, body)).items(), key=lambda pair: (pair[1], pair[0]))[0]
+    numeric = [at for at in range(width) if sum(is_value(row[at]) for row in body if at < len(row)) > len(body) / 2]
+
+    def fits(row: list[str]) -> bool:
+        cells = [row[at] if at < len(row) else "" for at in numeric]
+        values = sum(map(is_value, cells))
+        return (
+            values > 0
+            and not is_comment(row)
+            and (len(row) > 1 or width == 1)
+            # One bad cell among fractions is a damaged row of samples, to be reported, and no header.
+            and (
+                all(is_value(cell) or cell.casefold() in MISSING for cell in cells)
+                or (len(row) >= width > 2 and 2 * values > len(cells) and not all(_is_label(cell) for cell in cells))
+            )
+        )
+
+    return next((at for at, row in enumerate(rows) if fits(row)), rows.index(some[0])), width
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_time(cell)
+
+
+def is_comment(row: list[str]) -> bool:
+    return bool(row) and row[0].startswith(("#", "%", "//")) and row[0].casefold() not in MISSING
+
+
+def _is_label(cell: str) -> bool:
+    return cell.isdecimal() or not is_value(cell)
+
+
+def _separator(lines: list[str]) -> str | None:
+    some = [line for line in lines if re.search(r"\d", line) and not line.startswith(("#", "%"))]
+    some = some[len(some) // 2 :][:20]
+
+    def share(separator: str | None) -> float:
+        """Of the cells that are numbers, if most lines are split at all."""
+        sheet = Sheet(Path(), [], separator)
+        rows = [row for row in map(sheet.cells, some) if len(row) > 1 and any(map(is_number, row))]
+        cells = [cell for row in rows for cell in row[:MAX_COLUMNS] if cell]
+        return sum(map(is_value, cells)) / len(cells) if 2 * len(rows) >= len(some) > 0 else 0.0
+
+    if plain := next((separator for separator in "\t;|" if share(separator)), None):
+        return plain
+    if share(COMMA_AND_SPACE) >= share(",") > 0 and any(re.search(r"\d,\d", line) for line in some):
+        return COMMA_AND_SPACE
+    best = max((",", None), key=share)
+    if best == "," and _one_column_of_decimal_commas(lines, some):
+        return "\t"
+    return best if share(best) else "\t"
+
+
+def _one_column_of_decimal_commas(lines: list[str], some: list[str]) -> bool:
+    """`-0,05` is one number, although it reads as two columns of whole numbers."""
+    if not some or not all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?\s*", line) for line in some):
+        return False
+    header = [line for line in lines if re.match(r"\W*[^\W\d]", line)]
+    if header and "," in header[-1]:
+        return False
+    if header or any(re.match(r"-0,|-?\d+,0\d", line) for line in lines):
+        return True
+    if any(line.startswith("-") for line in lines):
+        raise Unreadable(
+            f"{some[0].strip()!r} may be two columns, or one with a decimal comma. Add a row that names the columns."
+        )
+    return False
