@@ -6,11 +6,13 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from edge.cli.arguments import add_json, whole
+from edge.errors import EdgeError
 from edge.formats.bundle import save_bundle
 from edge.formats.files import check_not_input
 from edge.formats.recipe import METHODS, load_recipe
 from edge.ui.progress import Progress
 from edge.ui.text import SIMULATED, say, say_json
+from hostlink.assessment.command import add_train_arguments, run_train
 from hostlink.importers.flags import add_reading_arguments, inputs_of, labelled, read_one
 from hostlink.training.job import Job, show_scores, train
 
@@ -26,12 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--repetitions", type=whole, help="in each recording, for the paper's threshold search")
     parser.add_argument("--patient", metavar="CODE", help="whom the bundle is for")
     add_json(parser)
+    add_train_arguments(parser)
     add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     check_not_input(args.output, [args.recipe, *args.recordings, *inputs_of(args)])
     recipe = load_recipe(args.recipe, args.method)
+    if recipe.task == "assessment":
+        run_train(args)
+        return
+    if args.sweep:
+        raise EdgeError(f"--sweep belongs to the assessment recipe, not to {recipe.name}. Leave it out.")
     if args.mains:
         recipe = replace(recipe, filter=replace(recipe.filter, mains_hz=args.mains))
     wanted = [*recipe.montage, *(args.channels or "").split(",")]

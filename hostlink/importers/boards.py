@@ -12,7 +12,7 @@ from hostlink.importers.plain import plain
 from hostlink.importers.sheet import Sheet, find_samples
 
 # From BrainFlow's board descriptions: for each number of columns, the board, its EMG channels and its rates.
-_BRAINFLOW = {
+_BRAINFLOW: dict[int, list[tuple[str, int, tuple[int, ...]]]] = {
     4: [("Callibri", 1, (1000,))],
     5: [("gForce Dual", 2, (500,))],
     11: [("gForce Pro", 8, (500,))],

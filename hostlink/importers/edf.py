@@ -1,6 +1,7 @@
 """EDF, EDF+ and BDF, through edfio."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import edfio
@@ -27,12 +28,13 @@ def _read(path: Path, reading: Reading, bdf: bool) -> Export:
     if file.reserved.endswith("+D") and not file.is_continuous:
         raise Unreadable("it is an EDF+D file with pauses in it. Export each continuous part as a file of its own.")
     export = Export(path, "EDF", [])
-    for signal in file.signals:
+    signals: Sequence[edfio.EdfSignal | edfio.BdfSignal] = file.signals
+    for signal in signals:
         column = column_named(signal.label.strip(), unit_of(signal.physical_dimension), signal.transducer_type)
         column.rate_hz = signal.sampling_frequency
         export.columns.append(column)
     assign_roles(export, reading)
-    for column, signal in zip(export.columns, file.signals, strict=True):
+    for column, signal in zip(export.columns, signals, strict=True):
         if column.role is Role.OTHER:
             continue
         low, high = sorted(signal.physical_range)

@@ -30,8 +30,8 @@ def read_intervals(table: Path, recording: Path, rate_hz: float, decimal: str | 
     if not rows or until not in places or (header is None and not is_value(rows[0][1][0])):
         raise EdgeError(f"{table} needs the columns start, end (or duration) and label, with rows under them.")
     cells = [(number, {key: (row + [""] * len(names))[at] for key, at in places.items()}) for number, row in rows]
-    for number, row in rows:
-        if any(row[len(names) :]):
+    for number, written in rows:
+        if any(written[len(names) :]):
             raise EdgeError(f"{table}, row {number}, has more cells than columns. Look for a decimal comma.")
     try:
         mark = decimal or decimal_mark([[row[key] for _, row in cells for key in ("start", until)]], None) or "."

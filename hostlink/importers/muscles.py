@@ -77,6 +77,8 @@ def montage_names(names: Sequence[str], side: str | None, wanted: Sequence[str])
             ours.append(bare)
         else:
             muscle, at = each
+            if not keys and name_key(bare) == _SAME_SITE.get(muscle):
+                muscle = _SAME_SITE[muscle]
             if muscle not in keys and _SAME_SITE.get(muscle) in keys:
                 muscle = _SAME_SITE[muscle]
             needs_side = at != side if side else muscle in on_both_sides
