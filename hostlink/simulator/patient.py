@@ -15,15 +15,16 @@ from hostlink.simulator.scenarios import SCENARIOS, Scenario, Synergy
 MAX_SECONDS = 3600
 _COUNT_UV = 0.125
 _CROSSTALK = 0.12
-_LABELLED_ABOVE = 0.3
+_USUAL_BEND_DEG, _FULL_BEND_DEG = 90, 135
 
 
 @dataclass(frozen=True)
 class Patient:
     person: int = 0  # fixes the body; the seed fixes the sitting
     affected: str = "right"
-    fatigue: float = 0.3  # reached by the end, from 0 to 1
+    fatigue: float | None = None  # reached by the end, from 0 to 1; None leaves it to the scenario
     mains_hz: int = 50
+    clenches: bool = False  # wears the stop channel, and makes a fist among the movements
 
 
 def simulate(recipe: str, seconds: float, seed: int, patient: Patient | None = None) -> Recording:
@@ -32,6 +33,8 @@ def simulate(recipe: str, seconds: float, seed: int, patient: Patient | None = N
     if not 1 <= seconds <= MAX_SECONDS:
         raise EdgeError(f"--seconds must be from 1 to {MAX_SECONDS}.")
     patient, scenario = patient or Patient(), SCENARIOS[recipe]
+    if patient.clenches:
+        scenario = scenario.with_clench()
     channels, rate = tuple(scenario.heartbeat), scenario.rate_hz
     classes = tuple(dict.fromkeys([scenario.rest, *scenario.movements]))
     body, rng = np.random.default_rng([1, patient.person]), np.random.default_rng([2, patient.person, seed])
@@ -48,6 +51,7 @@ def simulate(recipe: str, seconds: float, seed: int, patient: Patient | None = N
         label,
         trial,
         rep,
+        angle_deg=_elbow_angle(drive[0] / synergies[0, 0]) if scenario.bends_elbow else None,
         person=f"simulated-{patient.person}",
         simulated=True,
     )
@@ -63,7 +67,7 @@ def electrodes(
 ) -> Array:
     """Channels x samples of drive in; samples x channels of microvolts out."""
     rate, (channels, samples) = scenario.rate_hz, drive.shape
-    tiredness = np.linspace(0, patient.fatigue, samples)
+    tiredness = np.linspace(0, scenario.fatigue if patient.fatigue is None else patient.fatigue, samples)
     muscles = np.array([muscle_signal(rng, each, tiredness, rate) for each in drive], np.float32)
     pickup = np.eye(channels) + _CROSSTALK * body.random((channels, channels)) ** 3
     # Skin differs between people, and electrodes never go back on in the same place.
@@ -72,6 +76,10 @@ def electrodes(
     for row, weight in zip(emg, scenario.heartbeat.values(), strict=True):
         row += weight * heart + interference(rng, moving, rate, patient.mains_hz)
     return np.ascontiguousarray(np.rint(emg.T / _COUNT_UV) * _COUNT_UV)
+
+
+def _elbow_angle(effort: Floats) -> Floats:
+    return _FULL_BEND_DEG * np.tanh(effort * np.arctanh(_USUAL_BEND_DEG / _FULL_BEND_DEG))
 
 
 def _synergies(scenario: Scenario, body: np.random.Generator, affected: str) -> Floats:
@@ -88,21 +96,21 @@ def _exercise(
 ) -> tuple[Array, Floats, Array]:
     """Each muscle's drive, the movement's envelope, and rows of label, trial and repetition."""
     names, rate = list(scenario.movements), scenario.rate_hz
-    room = samples + round(5 * rate)
+    room = samples + round((scenario.pause_s[1] + scenario.movement_s[1] + 1) * rate)
     drive, moving = np.zeros((synergies.shape[1], room), np.float32), np.zeros(room)
     marks, at = np.zeros((3, room), np.int32), 0
     turns = ((rep, movement) for rep in count() for movement in rng.permutation(len(names)))
     for trial, (rep, movement) in enumerate(turns):
         if at >= samples:
             break
-        start = at + round(rng.uniform(0.9, 1.5) * rate)
-        end = start + round(rng.uniform(2.0, 2.8) * rate)
-        envelope = np.minimum(1, 2.5 * np.sin(np.linspace(0, np.pi, end - start)))
+        start = at + round(rng.uniform(*scenario.pause_s) * rate)
+        end = start + round(rng.uniform(*scenario.movement_s) * rate)
+        envelope = np.minimum(1, scenario.briskness * np.sin(np.linspace(0, np.pi, end - start)))
         mix = np.r_[scenario.spill * rng.random(len(names)) ** 2, rng.lognormal(0, 0.3)]
         mix[movement] = rng.lognormal(-0.1, 0.35)
         effort = mix @ synergies * rng.lognormal(0, 0.2, synergies.shape[1])
         drive[:, start:end], moving[start:end] = np.outer(effort, envelope), envelope
         marks[1:, at:end] = [[trial], [rep]]
-        marks[0, start:end][envelope > _LABELLED_ABOVE] = classes.index(names[movement])
+        marks[0, start:end][envelope > scenario.labelled_above] = classes.index(names[movement])
         at = end
     return drive[:, :samples], moving[:samples], marks[:, :samples]

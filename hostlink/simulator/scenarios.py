@@ -1,7 +1,7 @@
 """Which muscles each movement draws on. The weights are plausible, not measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 Synergy = Mapping[str, float]
 
@@ -14,6 +14,19 @@ class Scenario:
     movements: Mapping[str, Synergy]  # written for an affected right side
     shared: Synergy = field(default_factory=dict)  # in every movement
     spill: float = 0.25  # how much of another movement creeps into each
+    pause_s: tuple[float, float] = (0.9, 1.5)
+    movement_s: tuple[float, float] = (2.0, 2.8)
+    briskness: float = 2.5  # 1 only touches full effort; more reaches it sooner and holds it
+    labelled_above: float = 0.3  # of full effort; 0 labels a movement from its very onset
+    fatigue: float = 0.3  # reached by the end, from 0 to 1
+    bends_elbow: bool = False  # the first channel's drive sets `angle_deg`
+
+    def with_clench(self) -> "Scenario":
+        """Adds the stop channel, and a fist to clench on it."""
+        movements = {**self.movements, "fist": {"wrist_flexor": 1.5}}
+        return replace(
+            self, heartbeat={**self.heartbeat, "wrist_flexor": 0.0}, movements=movements, spill=0.0, labelled_above=0.0
+        )
 
 
 SCENARIOS = {
@@ -84,5 +97,33 @@ SCENARIOS = {
             "external_rotation": {"deltoid_posterior": 0.6, "trapezius": 0.25, "triceps": 0.2, "biceps": 0.2},
             "elbow_flexion": {"biceps": 1.0, "brachioradialis": 0.7, "triceps": 0.1},
         },
+    ),
+    "elbow": Scenario(
+        rate_hz=1000,
+        heartbeat={"biceps": 0.05},
+        rest="rest",
+        movements={"elbow_flexion": {"biceps": 1.0}},
+        pause_s=(1.5, 2.5),
+        movement_s=(4.5, 6.0),
+        briskness=1.3,
+        fatigue=0.1,
+        bends_elbow=True,
+    ),
+    "trigger": Scenario(
+        rate_hz=1000,
+        heartbeat={"abductor_pollicis_brevis": 0.0, "extensor_digitorum": 0.0},
+        rest="rest",
+        movements={"close": {"abductor_pollicis_brevis": 0.6}, "open": {"extensor_digitorum": 0.6}},
+        spill=0.1,
+        labelled_above=0.0,
+        pause_s=(3.0, 4.0),
+        movement_s=(1.2, 1.8),
+    ),
+    "fatigue": Scenario(
+        rate_hz=2000,
+        heartbeat={"biceps": 0.05},
+        rest="rest",
+        movements={"curl": {"biceps": 1.0}},
+        fatigue=0.9,
     ),
 }

@@ -13,6 +13,7 @@ from edge.formats.recording import Recording
 from edge.runtime.lane import steps_of
 from edge.stream import name_key
 from edge.ui.progress import Progress
+from hostlink.training.actions import ActionTally, starts_of
 from hostlink.training.dataset import Truth
 from hostlink.training.metrics import balanced_accuracy, score
 
@@ -24,9 +25,11 @@ def evaluate(bundle: Bundle, recordings: Sequence[Recording], progress: Progress
     index_of = {name_key(name): index for index, name in enumerate(spec.classes)}
     truth, probabilities, decided = [], [], []
     left_out: Counter[str] = Counter()
+    actions = ActionTally({name: name for name in spec.classes if name != spec.rest}, spec.rest)
     for recording in progress.track(recordings, "Evaluating"):
-        trials = Truth(recording)
-        for step in steps_of(bundle, recording):
+        trials, steps = Truth(recording), list(steps_of(bundle, recording))
+        actions.add(recording, starts_of(steps))
+        for step in steps:
             if (trial := trials.trial_of(step.sample, bundle.manifest.signal.window)) is None:
                 continue
             name = trials.names[trial] or ""
@@ -43,6 +46,7 @@ def evaluate(bundle: Bundle, recordings: Sequence[Recording], progress: Progress
         raise EdgeError(f"no window can be scored.{causes} Use good recordings of {', '.join(spec.classes)}.")
     return score(spec.classes, np.array(truth), np.array(probabilities)) | {
         "gated_balanced_accuracy": balanced_accuracy(np.array(truth), np.array(decided)),
+        "actions": None if bundle.manifest.recipe.cues else actions.scores(),
         "left_out": dict(left_out),
         "paper_protocol": bundle.manifest.scores.get("paper_protocol"),
     }

@@ -1,4 +1,4 @@
-"""A classifier's scores on the terminal."""
+"""Scores on the terminal."""
 
 from typing import Any
 
@@ -24,8 +24,34 @@ def show(scores: dict[str, Any]) -> None:
         say(f"After activity gating, rejection and hysteresis: {scores['gated_balanced_accuracy']:.1%}")
     if leaking := scores.get("paper_protocol"):
         say(f"The paper's protocol on the training windows, which leaks: {leaking['balanced_accuracy']:.1%}")
+    if scores.get("actions"):
+        show_actions(scores["actions"])
+    show_left_out(scores)
+
+
+def show_left_out(scores: dict[str, Any]) -> None:
     for cause, count in scores["left_out"].items():
         say(f"Left out: {count} windows {cause}")
+
+
+def show_actions(actions: dict[str, Any]) -> None:
+    table = Table("Action", box=box.SIMPLE_HEAD)
+    for heading in ("Trials", "Right", "Wrong", "Missed", "Accuracy", "Decided in"):
+        table.add_column(heading, justify="right")
+    for name, row in [*actions["per_action"].items(), ("all", actions)]:
+        counts = [str(row[key]) for key in ("trials", "right", "wrong", "missed")]
+        figures = figure(row["accuracy"], ".1%"), figure(row["time_to_decide_ms"], ".0f", " ms")
+        table.add_row(Text(printable(name)), *counts, *figures)
+    Console().print(table)
+    say(
+        f"False starts: {actions['false_starts']} in {actions['rest_s']:.0f} s of rest "
+        f"({figure(actions['false_starts_per_minute'], '.2f')} a minute)"
+    )
+    say(f"Further starts within a trial: {actions['extra_starts']}; in other movements: {actions['other_starts']}")
+
+
+def figure(value: float | None, form: str, unit: str = "") -> str:
+    return "-" if value is None else f"{value:{form}}{unit}"
 
 
 def _per_class(scores: dict[str, Any]) -> Table:
@@ -33,7 +59,7 @@ def _per_class(scores: dict[str, Any]) -> Table:
     for heading in ("Precision", "Recall", "F1", "AUC", "Windows"):
         table.add_column(heading, justify="right")
     for number, (name, row) in enumerate(scores["per_class"].items(), 1):
-        figures = ["-" if row[key] is None else f"{row[key]:.3f}" for key in ("precision", "recall", "f1", "auc")]
+        figures = [figure(row[key], ".3f") for key in ("precision", "recall", "f1", "auc")]
         table.add_row(str(number), Text(printable(name)), *figures, str(row["windows"]))
     return table
 

@@ -1,0 +1,31 @@
+"""The median frequency of a window, and whether clipping has bent it."""
+
+import numpy as np
+
+from edge.stream import Floats
+
+_TAPERED_SHARE = 0.25  # of each end. A full Hann window would waste samples, and so scatter more.
+_FEWEST_CLIPPED = 3
+
+
+class MedianFrequency:
+    def __init__(self, length: int, rate_hz: float) -> None:
+        from_edge = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+        self._taper = np.sin(np.pi / 2 * np.minimum(1, from_edge / (_TAPERED_SHARE * length))) ** 2
+        self._size = 1 << (length - 1).bit_length()  # odd rates give lengths with slow prime factors
+        self._upper_edges_hz = (np.arange(self._size // 2 + 1) + 0.5) * rate_hz / self._size
+
+    def __call__(self, signal: Floats) -> float:
+        below = np.square(np.abs(np.fft.rfft(signal * self._taper, self._size))).cumsum()
+        return float(np.interp(below[-1] / 2, below, self._upper_edges_hz))
+
+
+def is_clipped(raw: Floats) -> bool:
+    """Clipping piles samples up on the extreme value. A coarse converter repeats the next value as often."""
+    for side in (raw, -raw):
+        at_extreme = side == side.max()
+        if (piled := np.count_nonzero(at_extreme)) >= _FEWEST_CLIPPED:
+            others = side[~at_extreme]
+            if not others.size or piled > 2 * np.count_nonzero(others == others.max()):
+                return True
+    return False

@@ -1,0 +1,65 @@
+"""Follows the healthy elbow's angle from its biceps, for the affected arm to mirror."""
+
+import math
+
+import numpy as np
+
+from edge.dsp.windows import Window
+from edge.formats.bundle import Bundle
+from edge.stream import Floats
+from edge.tasks.base import Step
+from edge.tasks.elbow_best import BestEstimator, Learnt
+from edge.tasks.elbow_paper import Line, PaperEstimator
+from edge.tasks.stored import check_vectors, read_values
+
+PHASES = ("hanging", "flexing", "holding", "extending")
+_UNLIKE_TRAINING = 3.0  # times the loudest training window: a knock or a wrong gain
+_LONGEST_SKIP_S = 1.0
+
+
+class Elbow:
+    def __init__(self, bundle: Bundle) -> None:
+        self._bundle = bundle
+        self._spec = bundle.manifest.signal
+        self._estimator: BestEstimator | PaperEstimator
+        self.learnt: Learnt
+        if bundle.manifest.recipe.method == "paper":
+            self.learnt = line = read_values(bundle, Line)
+            self._estimator = PaperEstimator(bundle, line)
+        else:
+            self.learnt = learnt = read_values(bundle, Learnt)
+            self._estimator = BestEstimator(bundle, learnt)
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        self._estimator.reset()
+        self._end: int | None = None
+
+    def process(self, window: Window, step: Step) -> None:
+        learnt = self.learnt
+        angle, phase, _ = self._estimate(window)
+        if max(step.levels) > _UNLIKE_TRAINING * learnt.loudest or not math.isfinite(angle):
+            self.interrupt()
+            step.doubtful, step.values = True, {"angle_deg": None, "phase": None}
+            return
+        step.label, step.active = phase, phase != "hanging"
+        step.values = {"angle_deg": round(min(max(angle, learnt.low_deg), learnt.high_deg), 2), "phase": phase}
+
+    def answers(self, windows: list[Window]) -> Floats:
+        rows = [[angle, *outputs] for angle, _, outputs in map(self._estimate, windows)]
+        self.interrupt()
+        return np.array(rows)
+
+    def self_test(self) -> None:
+        self.interrupt()
+        check_vectors(self._bundle, self.answers)
+
+    def _estimate(self, window: Window) -> tuple[float, str, Floats]:
+        if self._end is not None and not 0 < window.end - self._end <= _LONGEST_SKIP_S * self._spec.rate_hz:
+            self.interrupt()
+        fresh = self._spec.window if self._end is None else window.end - self._end
+        self._end = window.end
+        return self._estimator(window, fresh)
+
+
+TASK = Elbow

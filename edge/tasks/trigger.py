@@ -1,0 +1,128 @@
+"""Starts a robot hand from the affected hand's own muscles: the first channel closes it, the second opens it."""
+
+from collections import deque
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from edge.dsp.windows import Window
+from edge.errors import EdgeError
+from edge.formats.bundle import Bundle
+from edge.formats.files import Strict
+from edge.formats.recipe import Positive, Share
+from edge.stream import Floats
+from edge.tasks.base import Step
+from edge.tasks.stored import check_vectors, read_options, read_values
+
+ACTIONS = ("close", "open")
+_STEADY_WITHIN = 2.2  # the loudest window of a rest, over the median one
+_QUIETER_REST = 0.6  # a rest this far under the measured one shows that the hand was tense then
+_REFITTED_AFTER_S = 5.0  # without good signal for so long, an electrode may have been put back
+_UNLIKE_TRAINING = 5.0  # times a firm effort: a knock or a spasm
+
+
+class Options(Strict, frozen=True):
+    rest_s: Annotated[float, Meta(ge=1, le=60)]
+    deviations: Positive
+    times_rest: Annotated[float, Meta(ge=1, le=100)]
+    share_of_effort: Share
+    dominance: Annotated[float, Meta(gt=1, le=100)]
+
+
+class Levels(Strict, frozen=True):
+    """Each muscle's RMS in training, in `firm_rms`."""
+
+    close_rest: Positive
+    close_effort: Positive
+    open_rest: Positive
+    open_effort: Positive
+
+
+class Trigger:
+    def __init__(self, bundle: Bundle) -> None:
+        self._bundle = bundle
+        self._spec, self._rules = bundle.manifest.signal, bundle.manifest.recipe.decision
+        if len(self._spec.channels) != len(ACTIONS):
+            raise EdgeError(f"the {bundle.name} bundle must have two channels. Train it again.")
+        self._options = read_options(bundle.manifest.recipe, Options)
+        trained = read_values(bundle, Levels)
+        self._effort = np.array([trained.close_effort, trained.open_effort])
+        self._loudest_rest = np.maximum(2 * np.array([trained.close_rest, trained.open_rest]), 0.4 * self._effort)
+        self._recent: deque[list[float]] = deque(maxlen=max(2, round(self._options.rest_s / self._spec.step_s)))
+        self._rest: Floats | None = None
+        self._thresholds = np.full(2, np.inf)
+        self._heard_at = 0
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        self._recent.clear()
+        self._ready = False  # both muscles have relaxed since the last trigger, doubt or fault
+        self._label: str | None = None
+        self._held = 0
+
+    def process(self, window: Window, step: Step) -> None:
+        if abs(window.end - self._heard_at) > _REFITTED_AFTER_S * self._spec.rate_hz:
+            self._rest = None
+            self.interrupt()
+        self._heard_at = window.end
+        self._measure_rest(step.levels)
+        if self._rest is None:
+            step.doubtful, step.values = True, {"state": "measuring_rest"}
+            return
+        levels = np.array(step.levels)
+        efforts = np.maximum(levels - self._rest, 0) / self._effort
+        step.label = label = self._name(levels > self._thresholds, efforts)
+        step.active, step.doubtful = label != "rest", label not in ("rest", *ACTIONS)
+        self._held = self._held + 1 if label == self._label else 1
+        self._label = label
+        if label == "rest":
+            self._ready |= self._held >= self._rules.release_steps
+        elif label == "too_strong":
+            self._ready = False
+        elif self._ready and self._held >= self._rules.confirm_steps:
+            self._ready = False
+            if label in ACTIONS:
+                step.decision, step.strength = label, float(efforts.max())
+        step.values = {"state": "ready" if self._ready else "relax"}
+
+    def answers(self, windows: list[Window]) -> Floats:
+        levels = np.array([window.filtered.std(1) for window in windows])
+        return np.vstack([levels / self._loudest_rest, self._thresholds_over(levels)])
+
+    def self_test(self) -> None:
+        check_vectors(self._bundle, self.answers)
+
+    def _name(self, over: Floats, efforts: Floats) -> str:
+        if not over.any():
+            return "rest"
+        if efforts.max() > _UNLIKE_TRAINING:
+            return "too_strong"
+        leader = int((efforts * over).argmax())
+        # Each electrode hears a little of the other muscle, so being over both thresholds is not enough.
+        if over.all() and efforts[leader] < self._options.dominance * efforts[1 - leader]:
+            return "co_contraction"
+        return ACTIONS[leader]
+
+    def _measure_rest(self, levels: list[float]) -> None:
+        self._recent.append(levels)
+        if len(self._recent) != self._recent.maxlen:
+            return
+        recent = np.array(self._recent)
+        mean = recent.mean(0)
+        if self._rest is not None and not (mean < _QUIETER_REST * self._rest).any():
+            return
+        if (mean < self._loudest_rest).all() and (recent.max(0) < _STEADY_WITHIN * np.median(recent, axis=0)).all():
+            self._rest, self._thresholds = mean, self._thresholds_over(recent)
+
+    def _thresholds_over(self, rest: Floats) -> Floats:
+        options, mean = self._options, rest.mean(0)
+        margins = (
+            options.deviations * rest.std(0),
+            (options.times_rest - 1) * mean,
+            options.share_of_effort * self._effort,
+        )
+        return mean + np.max(margins, axis=0)
+
+
+TASK = Trigger

@@ -1,0 +1,74 @@
+"""Scores decisions as a patient meets them: one verdict for each movement, not for each window."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from edge.formats.recording import Recording
+from edge.formats.trials import labelled_trials
+from edge.stream import name_key
+from edge.tasks.base import Step
+
+Start = tuple[int, str]  # the sample, and the action that began there
+Outcome = tuple[str, float]  # right, wrong or missed; and milliseconds from the trial's start
+
+
+def starts_of(steps: Iterable[Step]) -> list[Start]:
+    starts, held = [], None
+    for step in steps:
+        if step.decision not in (None, held):
+            starts.append((step.sample, str(step.decision)))
+        held = step.decision
+    return starts
+
+
+class ActionTally:
+    """A trial is judged by the first action that starts in it, since that is the one that a robot would make."""
+
+    def __init__(self, wanted: Mapping[str, str], rest: str) -> None:
+        """`wanted` gives the action that each class should start."""
+        self._wanted = {name_key(name): action for name, action in wanted.items()}
+        self._rest = name_key(rest)
+        self._outcomes: dict[str, list[Outcome]] = defaultdict(list)
+        self._starts: Counter[str] = Counter()
+        self._rest_s = 0.0
+
+    def add(self, recording: Recording, starts: list[Start]) -> None:
+        samples = np.array([sample for sample, _ in starts])
+        for name, first, end in labelled_trials(recording):
+            inside = starts[slice(*samples.searchsorted([first, end], "right"))]
+            if name_key(name) == self._rest:
+                self._starts["false"] += len(inside)
+                self._rest_s += (end - first) / recording.rate_hz
+            elif (action := self._wanted.get(name_key(name))) is None:
+                self._starts["other"] += len(inside)
+            elif not inside:
+                self._outcomes[action].append(("missed", 0.0))
+            else:
+                sample, started = inside[0]
+                verdict = "right" if started == action else "wrong"
+                self._outcomes[action].append((verdict, 1000 * (sample - first) / recording.rate_hz))
+                self._starts["extra"] += len(inside) - 1
+
+    def scores(self) -> dict[str, Any]:
+        return _summary([outcome for outcomes in self._outcomes.values() for outcome in outcomes]) | {
+            "per_action": {action: _summary(outcomes) for action, outcomes in sorted(self._outcomes.items())},
+            "rest_s": self._rest_s,
+            "false_starts": self._starts["false"],
+            "false_starts_per_minute": 60 * self._starts["false"] / self._rest_s if self._rest_s else None,
+            "extra_starts": self._starts["extra"],
+            "other_starts": self._starts["other"],
+        }
+
+
+def _summary(outcomes: list[Outcome]) -> dict[str, Any]:
+    verdicts = Counter(verdict for verdict, _ in outcomes)
+    delays = [delay for verdict, delay in outcomes if verdict == "right"]
+    return {verdict: verdicts[verdict] for verdict in ("right", "wrong", "missed")} | {
+        "trials": len(outcomes),
+        "accuracy": len(delays) / len(outcomes) if outcomes else None,
+        "time_to_decide_ms": median(delays) if delays else None,
+    }

@@ -1,0 +1,130 @@
+"""Trains and scores the `elbow` recipe on recordings with a measured angle."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from msgspec.structs import asdict
+
+from edge.errors import EdgeError
+from edge.formats.bundle import Bundle
+from edge.formats.manifest import FORMAT, Manifest
+from edge.formats.recording import Recording
+from edge.runtime.lane import steps_of
+from edge.stream import Array
+from edge.tasks.elbow import Elbow
+from edge.tasks.elbow_best import Learnt
+from edge.ui.progress import Progress
+from edge.ui.text import say
+from hostlink.training.elbow_best import BestTrainer
+from hostlink.training.elbow_data import Moments, measured_angle, score_angles
+from hostlink.training.elbow_paper import PaperTrainer
+from hostlink.training.holdout import person_of
+from hostlink.training.job import Job
+from hostlink.training.score_tables import figure, show_left_out
+from hostlink.training.signal_spec import choose_channels, resolve_signal
+from hostlink.training.vectors import count_faults, window_levels, with_vectors
+
+_FOLDS = 3
+_FEWEST_WINDOWS = 150
+_RANGE_DEG = (15, 360)
+_BEATS_THE_MEAN = 0.9  # a margin that luck seldom gives
+
+
+def train(job: Job) -> Bundle:
+    for recording in job.recordings:
+        measured_angle(recording)
+    spec = resolve_signal(job.recipe, job.recordings, _channels(job))
+    trainer = PaperTrainer(job, spec) if job.recipe.method == "paper" else BestTrainer(job, spec)
+    moments = trainer.moments
+    truth = moments.angle()
+    known = np.isfinite(truth)
+    if known.sum() < _FEWEST_WINDOWS:
+        raise EdgeError(
+            f"only {known.sum()} windows have both good signal and an angle, and {_FEWEST_WINDOWS} are needed. "
+            "Check the electrode, and record for longer."
+        )
+    loudest = float(np.percentile(window_levels(spec, job.recordings).max(1), 99))
+    learnt = Learnt(*_range_deg(truth[known]), loudest)
+
+    held_out_by, fold = _folds(moments, known)
+    angles, phases, guesses = np.zeros(len(truth)), np.zeros(len(truth), "U9"), np.zeros(len(truth))
+    for number in job.progress.track(np.unique(fold[known]).tolist(), f"Holding out each {held_out_by}"):
+        test = fold == number
+        used = known & ~test
+        seen = Learnt(*_range_deg(truth[used]), loudest)
+        fit = trainer.fit(used, seen)
+        angles[test], phases[test] = fit.angles[test].clip(seen.low_deg, seen.high_deg), fit.phases[test]
+        guesses[test] = truth[used].mean()
+    scores = score_angles(moments[known], angles[known], phases[known], guesses[known], learnt)
+    scores |= {
+        "held_out_by": held_out_by,
+        "beats_chance": scores["mae_deg"] < _BEATS_THE_MEAN * scores["mae_of_mean_deg"],
+        "headline": {"name": "mae_deg", "value": scores["mae_deg"]},
+        "mean_deg": float(truth[known].mean()),
+    }
+
+    final = trainer.fit(known, learnt)
+    manifest = Manifest(FORMAT, job.recipe, spec, job.origins, None, asdict(learnt) | final.values, scores, job.patient)
+    bundle = Bundle(manifest, final.onnx, final.arrays)
+    return with_vectors(bundle, job.recordings, Elbow(bundle).answers)
+
+
+def evaluate(bundle: Bundle, recordings: Sequence[Recording], progress: Progress) -> dict[str, Any]:
+    rows = []
+    left_out: Counter[str] = Counter()
+    for number, recording in enumerate(progress.track(recordings, "Evaluating")):
+        measured, steps = measured_angle(recording), list(steps_of(bundle, recording))
+        left_out += count_faults(steps)
+        left_out += Counter("far louder than in training" for step in steps if step.doubtful)
+        answered = [step for step in steps if step.label and np.isfinite(measured[step.sample - 1])]
+        rows += [(number, step.sample, step.values["angle_deg"], step.label) for step in answered]
+    if not rows:
+        causes = "".join(f" {count} windows were {cause}." for cause, count in left_out.most_common(3))
+        raise EdgeError(f"no window can be scored.{causes} Use good recordings with a measured angle.")
+    file, end, angles, phases = map(np.array, zip(*rows, strict=True))
+    learnt = Elbow(bundle).learnt
+    guess = np.array(bundle.manifest.scores.get("mean_deg", (learnt.low_deg + learnt.high_deg) / 2))
+    return score_angles(Moments(recordings, file, end), angles, phases, guess, learnt) | {"left_out": dict(left_out)}
+
+
+def show(scores: dict[str, Any]) -> None:
+    how = f", held out by {scores['held_out_by']}" if "held_out_by" in scores else ""
+    say(
+        f"Mean error{how}: {scores['mae_deg']:.1f} deg over {scores['windows']} windows "
+        f"(always guessing the mean: {scores['mae_of_mean_deg']:.1f} deg)"
+    )
+    say(f"Lag behind the measured angle: {figure(scores['lag_ms'], '.0f', ' ms')}")
+    each = ", ".join(f"{phase} {share:.0%}" for phase, share in scores["phases"].items())
+    say(f"Phase right in {scores['phase_accuracy']:.1%} of windows: {each}")
+    if "left_out" in scores:
+        show_left_out(scores)
+
+
+def _channels(job: Job) -> tuple[str, ...]:
+    channels = choose_channels(job.recipe, job.recordings[0].info, job.channels)
+    if job.recipe.method == "paper" and len(channels) > 1:
+        raise EdgeError(
+            f"the paper's method reads one muscle. Name the biceps among {', '.join(channels)} with --channels."
+        )
+    return channels
+
+
+def _range_deg(angles: Array) -> tuple[float, float]:
+    low, high = np.percentile(angles, [1, 99]).tolist()
+    if not _RANGE_DEG[0] <= high - low <= _RANGE_DEG[1]:
+        raise EdgeError(
+            f"`angle_deg` spans {high - low:.3g} in all or part of the recordings, but an elbow needs {_RANGE_DEG[0]} "
+            f"to {_RANGE_DEG[1]}. Give it in degrees, and bend the arm through its range throughout."
+        )
+    return low, high
+
+
+def _folds(moments: Moments, known: Array) -> tuple[str, Array]:
+    people = np.array([person_of(recording) for recording in moments.recordings])
+    for name, groups in (("person", people[moments.file]), ("sitting", moments.file)):
+        fold = np.unique(groups, return_inverse=True)[1] % _FOLDS
+        if known.sum() - np.bincount(fold[known]).max() >= _FEWEST_WINDOWS / 2:
+            return name, fold
+    return "third of the recording", (known.cumsum() - 1).clip(0) * _FOLDS // known.sum()

@@ -1,0 +1,90 @@
+"""Makes the `trigger` bundle: filters, and how quiet and how strong each muscle is. It holds no model."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edge.errors import EdgeError
+from edge.formats.bundle import Bundle
+from edge.formats.manifest import FORMAT, Manifest
+from edge.formats.recording import Recording
+from edge.runtime.lane import steps_of
+from edge.stream import name_key
+from edge.tasks.trigger import ACTIONS, Trigger
+from edge.ui.progress import Progress
+from edge.ui.text import say
+from hostlink.training.actions import ActionTally, starts_of
+from hostlink.training.job import Job
+from hostlink.training.score_tables import show_actions, show_left_out
+from hostlink.training.signal_spec import choose_channels, resolve_signal
+from hostlink.training.vectors import count_faults, window_levels, with_vectors
+
+WANTED = {"close": "close", "close_hand": "close", "fist": "close", "open": "open", "open_hand": "open"}
+_FINGER_FLEXOR = re.compile(r"flex.*(dig|finger)|finger.*flex|(^|_)fd[sp]?(_|$)")
+_WEAKEST_EFFORT = 2.0  # times rest
+
+
+def train(job: Job) -> Bundle:
+    spec = resolve_signal(job.recipe, job.recordings, _muscles(job))
+    rests, efforts = np.percentile(window_levels(spec, job.recordings), [20, 97], axis=0).tolist()
+    values = {}
+    for action, channel, rest, effort in zip(ACTIONS, spec.channels, rests, efforts, strict=True):
+        if effort < _WEAKEST_EFFORT * rest:
+            raise EdgeError(
+                f"{channel} never rises to {_WEAKEST_EFFORT:g} times its rest level, so it cannot {action} the hand. "
+                f"Move the electrode, and record rest and several tries to {action}."
+            )
+        values |= {f"{action}_rest": rest, f"{action}_effort": effort}
+    scores = {"channels": dict(zip(ACTIONS, spec.channels, strict=True))}
+    bundle = Bundle(Manifest(FORMAT, job.recipe, spec, job.origins, None, values, scores, job.patient))
+    return with_vectors(bundle, job.recordings, Trigger(bundle).answers)
+
+
+def evaluate(bundle: Bundle, recordings: Sequence[Recording], progress: Progress) -> dict[str, Any]:
+    tally = ActionTally(WANTED, "rest")
+    triggers: Counter[str] = Counter()
+    left_out: Counter[str] = Counter()
+    for recording in progress.track(recordings, "Evaluating"):
+        steps = list(steps_of(bundle, recording))
+        tally.add(recording, starts := starts_of(steps))
+        triggers.update(action for _, action in starts)
+        left_out += count_faults(steps)
+        left_out["while rest was being measured"] += sum(step.values.get("state") == "measuring_rest" for step in steps)
+    return {
+        "channels": dict(zip(ACTIONS, bundle.manifest.signal.channels, strict=True)),
+        "triggers": {action: triggers[action] for action in ACTIONS},
+        "actions": tally.scores() if any(each.label is not None for each in recordings) else None,
+        "left_out": dict(left_out),
+    }
+
+
+def show(scores: dict[str, Any]) -> None:
+    say(
+        "The hand closes on {close} and opens on {open}. Rest is measured anew in each run.".format(
+            **scores["channels"]
+        )
+    )
+    if "triggers" in scores:
+        say("Triggers: {close} to close, {open} to open".format(**scores["triggers"]))
+        if scores["actions"]:
+            show_actions(scores["actions"])
+        show_left_out(scores)
+
+
+def _muscles(job: Job) -> tuple[str, ...]:
+    info = job.recordings[0].info
+    channels = choose_channels(job.recipe, info, job.channels)
+    if len(channels) != len(ACTIONS) or (job.channels is None and channels != job.recipe.montage):
+        raise EdgeError(
+            f"the trigger needs one muscle to close the hand and one to open it, and {info.name} has "
+            f"{', '.join(info.channels)}. Name the two in that order: --channels CLOSE,OPEN."
+        )
+    if _FINGER_FLEXOR.search(name_key(channels[0])):
+        raise EdgeError(
+            f"{channels[0]} is a finger flexor, whose spasticity would close the hand unasked. "
+            "Close on the thumb's abductor pollicis brevis."
+        )
+    return channels
