@@ -4,10 +4,12 @@ Green is sent only for a good window that shows good posture: darkness never mea
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 from edge.dsp.quality import Signal
 from edge.formats.recipe import Cues, CueStyle
+from edge.outputs.signs import REST, Sign
 from edge.protocol import Buzz, Frame, Light
 from edge.stream import name_key
 from edge.tasks.base import Step, Turn
@@ -21,6 +23,7 @@ LIGHT_MS = 700
 REFRESH_S = 0.25
 GENTLEST = 0.4  # of full power; a motor barely starts below it
 FULL_AT_STRENGTH = 1.3
+REST_EVERY_S = 30.0
 
 
 def styles_for(cues: Cues, classes: list[str]) -> dict[str, CueStyle]:
@@ -42,37 +45,63 @@ class Coach:
     def __init__(self, send: Callable[[Frame], None]) -> None:
         self.cues = 0
         self.fault_cues = 0
-        self.showing: str | None = None  # a class, "good" or "fault"
+        self.showing: str | None = None  # a class, a sign's meaning, "good" or "fault"
+        self.muted = False  # no posture is cued or vouched for; faults still are
         self._send = send
         self._tasks: dict[str, tuple[float, dict[str, CueStyle]]] = {}
         self._latest: dict[str, Step] = {}
         self._bad_since: float | None = None
         self._bad_at = self._lit_at = self._buzz_until = -math.inf
-        self._next_buzz = self._next_fault_buzz = -math.inf
+        self._next_buzz = self._next_fault_buzz = self._next_rest = -math.inf
+        self._signs: deque[Sign] = deque()
+        self._sign_until: float | None = None
 
     def add_task(self, task: str, cues: Cues, classes: list[str]) -> None:
         self._tasks[task] = (cues.pause_s, styles_for(cues, classes))
+
+    def sign(self, *signs: Sign) -> None:
+        """Give these in turn, in place of any that wait. Until they end, nothing else is cued."""
+        self._signs, self._sign_until = deque(signs), None
 
     def hear(self, turn: Turn) -> None:
         now = turn.now
         if now - self._lit_at > LIGHT_MS / 1000:
             self.showing = None
-        if not turn.steps:
-            return
         for step in turn.steps:
             self._latest[step.task] = step
             if step.signal is not Signal.OK:
                 self._bad_at = now
+            elif step.values.get("fatigued") and step.decision and now >= self._next_rest and not self.muted:
+                self._next_rest = now + REST_EVERY_S
+                self.cues += 1
+                self.sign(REST)
+        if (self._signs and self._show_sign(now)) or not turn.steps:
+            return
         if any(step.signal is not Signal.OK for step in self._latest.values()):
             self._on_bad_signal(now)
             return
         if now - self._bad_at >= RECOVERED_AFTER_S:
             self._bad_since, self._next_fault_buzz = None, now
-        coached = [step for step in turn.steps if step.task in self._tasks]
+        coached = [step for step in turn.steps if step.task in self._tasks and not self.muted]
         if decided := [step for step in coached if step.decision]:
             self._cue(decided[0], now)
         elif coached and self._bad_since is None and not any(step.doubtful for step in coached):
             self._light("good", GOOD, now)
+
+    def _show_sign(self, now: float) -> bool:
+        if self._sign_until is not None and now >= self._sign_until:
+            self._signs.popleft()
+            self._sign_until = None
+            self._send(Light())
+            self.showing = None
+        if not self._signs:
+            return False
+        sign = self._signs[0]
+        if self._sign_until is None:
+            self._sign_until = now + sign.seconds
+            self._send(sign.buzz)
+        self._light(sign.meaning, sign.colour, now)
+        return True
 
     def _on_bad_signal(self, now: float) -> None:
         if self._bad_since is None:

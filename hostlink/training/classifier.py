@@ -1,6 +1,7 @@
 """Trains the `compensation` and `intent` classifiers."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.model_selection import StratifiedShuffleSplit
 from sklearn.pipeline import Pipeline
 
+from edge.calibration.reference import is_reference, words_as_array
+from edge.calibration.refit import QUIET_PERCENTILE
+from edge.calibration.sample import take_sample
 from edge.dsp.features import FeatureSet
 from edge.errors import EdgeError
 from edge.formats.bundle import Bundle
-from edge.formats.manifest import FORMAT, ClassifierSpec, Manifest
+from edge.formats.manifest import FORMAT, ActivitySpec, ClassifierSpec, Manifest, SignalSpec
+from edge.formats.recording import UNLABELLED, Recording
 from edge.stream import Array, Floats, name_key
-from edge.tasks.classifier import Classifier
+from edge.tasks.classifier import Classifier, judges_posture
 from hostlink.training.activity import fit_activity
 from hostlink.training.dataset import Dataset, collect
 from hostlink.training.estimators import fit_model, logits, temper, tune
@@ -46,6 +51,10 @@ def train(job: Job) -> Bundle:
     kind = recipe.model
     spec = resolve_signal(recipe, job.recordings, choose_channels(recipe, job.recordings[0].info, job.channels))
     feature_set = FeatureSet(recipe.features, spec.channels, spec.window)
+    daily: dict[str, Array] = {}
+    if judges_posture(recipe):
+        daily = _reference_movement(job.recordings, spec, feature_set)
+        job = replace(job, recordings=[_without_reference(each) for each in job.recordings])
     data = collect(spec, feature_set, job.recordings, job.progress)
     rest = _rest_class(data, job.rest)
 
@@ -73,7 +82,10 @@ def train(job: Job) -> Bundle:
     values = final.tuned | {"sharpness": sharpness}
     manifest = Manifest(FORMAT, recipe, spec, job.origins, classifier, values, scores, job.patient)
     examples = np.array([feature_set.measure(window.astype(float)) for window in data.examples])
-    arrays = _class_statistics(final.features, data.label, rest) | {
+    arrays = _class_statistics(final.features, data.label, rest) | daily
+    arrays |= {
+        "class_lengths": np.array([np.median(data.lengths[data.label == each], 0) for each in np.unique(data.label)]),
+        "quiet_lengths": np.percentile(data.lengths[data.label == rest], QUIET_PERCENTILE, axis=0),
         "reference": final.reference,
         "test_windows": data.examples,
         "test_outputs": final.model.predict_proba(feature_set.finish(examples, final.reference)),
@@ -81,6 +93,28 @@ def train(job: Job) -> Bundle:
     bundle = Bundle(manifest, export_classifier(final.model, final.features), arrays)
     Classifier(bundle).self_test()
     return bundle
+
+
+def _reference_movement(recordings: Sequence[Recording], spec: SignalSpec, features: FeatureSet) -> dict[str, Array]:
+    """Each channel's level in the reference movement, from which the device rescales it every day."""
+    names = {name_key(name): name for each in recordings for name in each.classes if is_reference(name)}
+    if len(names) > 1:
+        raise EdgeError(f"the recordings differ in their reference movement: {'; '.join(names.values())}. Keep one.")
+    samples = (
+        take_sample(each, spec, features, ActivitySpec(0), dict.fromkeys(names, 0))
+        for each in recordings
+        if any(map(is_reference, each.classes))
+    )
+    if not (levels := [sample.typical_lengths(0) for sample in samples if sample.shown(1)[0]]):
+        return {}
+    return {"reference_lengths": np.median(levels, axis=0), "reference_words": words_as_array(*names.values())}
+
+
+def _without_reference(recording: Recording) -> Recording:
+    codes = [code for code, name in enumerate(recording.classes) if is_reference(name)]
+    if recording.label is None or not codes:
+        return recording
+    return replace(recording, label=np.where(np.isin(recording.label, codes), UNLABELLED, recording.label))
 
 
 def _rest_class(data: Dataset, asked: str | None) -> int:
@@ -113,7 +147,11 @@ def _class_statistics(features: Floats, label: Array, rest: int) -> dict[str, Ar
     directions = (means - means[rest]) / spread
     weighted = np.linalg.lstsq(correlation, directions.T)[0]
     unmixing = weighted @ np.linalg.pinv(directions @ weighted, hermitian=True) / spread[:, None]
+    # Rest is often half of a recording; a calibration weighs every class alike.
+    evenly = np.sqrt(len(label) / len(means) / np.bincount(label))[label, None]
+    balanced = ledoit_wolf(evenly * residuals / spread, assume_centered=True)[0]
     return {
+        "balanced_covariance": (balanced * np.outer(spread, spread)).astype(np.float32),
         "class_means": means,
         "class_counts": np.bincount(label),
         "class_covariance": (correlation * np.outer(spread, spread)).astype(np.float32),

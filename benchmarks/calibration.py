@@ -1,0 +1,117 @@
+"""Trained on each person's first sitting, calibrated on repetition 0 of a later one, tested on its others."""
+
+import argparse
+import time
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from statistics import mean, median
+
+import numpy as np
+
+from benchmarks.accuracy import SETS, sittings
+from edge.calibration import apply_calibration
+from edge.calibration.drift import DriftWatch
+from edge.calibration.fit import calibrate
+from edge.calibration.sample import take_sample
+from edge.dsp.features import matrix_function
+from edge.formats.bundle import Bundle
+from edge.formats.calibration import Calibration, pack_calibration
+from edge.formats.readers import read_recording
+from edge.formats.recipe import load_recipe
+from edge.formats.recording import PER_SAMPLE, Recording, runs
+from edge.runtime.lane import Lane
+from edge.stream import Array, name_key
+from edge.tasks.classifier import Classifier
+from edge.tasks.model import Model
+from hostlink.training.dataset import Truth
+from hostlink.training.job import Job, train
+from hostlink.training.metrics import balanced_accuracy
+
+
+def select(recording: Recording, keep: Array) -> Recording:
+    """The kept samples, with a join wherever some were cut."""
+    piece = np.cumsum(~keep) * 1000 + (0 if recording.piece is None else recording.piece)
+    series = {key: getattr(recording, key) for key in ("emg", *PER_SAMPLE)} | {"piece": piece}
+    return replace(recording, **{key: value[keep] for key, value in series.items() if value is not None})
+
+
+def split(recording: Recording, seconds: float = 60) -> tuple[Recording, Recording]:
+    """Repetition 0, with its longest trials cut short until it fits, and the other repetitions."""
+    assert recording.rep is not None
+    trials = runs(len(recording.emg), recording.label, recording.trial, recording.piece, recording.rep)
+    age = np.concatenate([np.arange(end - start) for start, end in trials])
+    first, limit = np.sort(age[recording.rep == 0]), int(seconds * recording.rate_hz)
+    longest = first[limit] if len(first) > limit else len(age)
+    return select(recording, (recording.rep == 0) & (age < longest)), select(recording, recording.rep > 0)
+
+
+def score(bundle: Bundle, calibration: Calibration | None, recording: Recording) -> tuple[float, float, bool]:
+    """Balanced accuracy of `label` and of `decision`, and whether drift was noticed."""
+    lane, truth = Lane(bundle, recording.info), Truth(recording)
+    assert isinstance(lane.task, Classifier)
+    apply_calibration(lane, pack_calibration(calibration) if calibration else None)
+    spec, watch, rows = lane.task.spec, DriftWatch(bundle, lane.task), []
+    for step in map(lane.step, lane.front.replay(recording)):
+        watch.push(step)
+        if step.label and (trial := truth.trial_of(step.sample, bundle.manifest.signal.window)) is not None:
+            rows.append(
+                [spec.classes.index(name or spec.rest) for name in (truth.names[trial], step.label, step.decision)]
+            )
+    true, label, decision = np.array(rows).T
+    return balanced_accuracy(true, label), balanced_accuracy(true, decision), watch.drifted
+
+
+def recentred(bundle: Bundle, excerpt: Recording) -> Bundle:
+    """With the tangent space's origin at today's mean covariance, the classes weighted as in training."""
+    task, counts = Classifier(bundle), bundle.array("class_counts")
+    index_of = {name_key(name): index for index, name in enumerate(task.spec.classes)}
+    sample = take_sample(excerpt, bundle.manifest.signal, task.feature_set, task.spec.activity, index_of)
+    seen = np.unique(sample.label)
+    logs = [matrix_function(task.feature_set.fit_reference(sample.measured[sample.label == n]), np.log) for n in seen]
+    reference = matrix_function(np.average(logs, axis=0, weights=counts[seen]), np.exp)
+    examples = np.array([task.feature_set.measure(window.astype(float)) for window in bundle.array("test_windows")])
+    answers = Model(bundle.model)(task.feature_set.finish(examples, reference))
+    return replace(bundle, arrays=bundle.arrays | {"reference": reference, "test_outputs": answers})
+
+
+def one_person(paths: list[Path], variants: bool) -> dict[str, float]:
+    first, *later = map(read_recording, paths)
+    bundle = train(Job(load_recipe("intent"), [first], paper_protocol=False))
+    earlier, found = [bundle.array("class_means")], defaultdict(list)
+    for recording in later:
+        excerpt, others = split(recording)
+        began = time.perf_counter()
+        calibration = calibrate(bundle, excerpt).calibration
+        found["Refit, s"].append(time.perf_counter() - began)
+        for name, each in (("Uncalibrated", None), ("Calibrated", calibration)):
+            label, decision, drifted = score(bundle, each, others)
+            found[name].append(100 * label)
+            found[f"{name}, gated"].append(100 * decision)
+            found[f"{name}, drift noticed"].append(100 * drifted)
+        if variants:
+            pooled = replace(bundle, arrays=bundle.arrays | {"class_means": np.mean(earlier, axis=0)})
+            for name, tried in (("No rotation", bundle), ("Recentred", recentred(bundle, excerpt)), ("Pooled", pooled)):
+                outcome = calibrate(tried, excerpt, follow_rotation=name != "No rotation")
+                found[name].append(100 * score(tried, outcome.calibration, others)[0])
+            earlier.append(calibration.arrays["class_means"])
+    return {name: (median if name == "Refit, s" else mean)(values) for name, values in found.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--variants", action="store_true", help="also without rotation, recentred, and pooling days")
+    args = parser.parse_args()
+    table = {}
+    for name in SETS:
+        if not (people := sittings(args.data / name)):
+            raise SystemExit(f"there are no recordings in {args.data / name}; give --data")
+        table[name] = [one_person(paths, args.variants) for paths in people]
+    print(f"| | {' | '.join(f'`{name}`' for name in table)} |\n|---|{'---|' * len(table)}")
+    for row in table[SETS[0]][0]:
+        print(f"| {row} | {' | '.join(f'{mean(each[row] for each in people):.1f}' for people in table.values())} |")
+
+
+if __name__ == "__main__":
+    main()

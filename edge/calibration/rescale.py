@@ -1,0 +1,58 @@
+"""The rule for posture: each channel's gain from quiet sitting and the reference movement. No class is refitted."""
+
+import numpy as np
+
+from edge.calibration.refit import QUIET_PERCENTILE
+from edge.calibration.refusal import Electrodes, Refusal
+from edge.calibration.sample import Sample
+from edge.formats.bundle import Bundle
+from edge.stream import Array, Floats
+
+QUIET, MOVING = 0, 1  # the sample's labels
+WORKS_ABOVE = 1.5  # times rest: the reference movement draws on this muscle
+MAX_GAIN = 3.0
+MAX_UNREST = 3.0
+GATE_FOLLOWS = 1.5  # at most: a patient who leans while "sitting still" must not raise the gate past the lean
+
+
+def rescale(bundle: Bundle, sample: Sample, electrodes: Electrodes) -> tuple[dict[str, Array], list[str]]:
+    """The arrays of the calibration, and notes on it."""
+    spec, names = bundle.manifest.classifier, electrodes.channels
+    assert spec is not None
+    shown = sample.shown(2)
+    if not shown[QUIET]:
+        raise Refusal(f"there is no quiet sitting, labelled {spec.rest}. Sit still for a few seconds first.")
+    usual = bundle.arrays.get("quiet_lengths", np.array(spec.activity.rest_lengths))
+    if not len(usual):
+        raise Refusal(f"this {bundle.name} bundle holds no resting levels. Train it again.")
+    quiet = sample.typical_lengths(QUIET, QUIET_PERCENTILE)
+    gains, notes = np.ones(len(names)), []
+    if "reference_lengths" not in bundle.arrays:
+        notes.append("Only the resting level was set: the bundle was recorded without a reference movement.")
+    elif not shown[MOVING]:
+        raise Refusal("the reference movement is missing. Label it `reference`, or calibrate live.")
+    else:
+        gains = _gains(bundle.array("reference_lengths"), usual, sample.typical_lengths(MOVING), quiet, electrodes)
+    unrest = quiet * gains / usual
+    if np.median(unrest) > MAX_UNREST:
+        raise Refusal("the muscles were working during quiet sitting. Sit back, relax, and try again.")
+    if unrest.max() > MAX_UNREST:
+        raise electrodes.refusal(names[unrest.argmax()], "is noisy, or its muscle tense, during quiet sitting")
+    arrays = {"mixing": np.diag(gains)}
+    if spec.activity.rest_lengths:
+        arrays["rest_lengths"] = usual * np.clip(unrest, 1 / GATE_FOLLOWS, GATE_FOLLOWS)
+    return arrays, notes
+
+
+def _gains(trained: Floats, usual: Floats, today: Floats, quiet: Floats, electrodes: Electrodes) -> Floats:
+    works = trained > WORKS_ABOVE * usual
+    if not works.any():
+        raise Refusal("the reference movement drew on no muscle in training. Record again with a firmer one.")
+    # Muscle and noise add in power.
+    then, now = (np.sqrt(np.maximum(a**2 - b**2, (1e-3 * b) ** 2)) for a, b in ((trained, usual), (today, quiet)))
+    gains = np.where(works, then / now, 1.0)
+    if not 1 / MAX_GAIN < np.median(gains[works]) < MAX_GAIN:
+        raise Refusal("the reference movement was not seen as in training. Do it as the therapist showed you.")
+    if abs(np.log(gains[worst := np.abs(np.log(gains)).argmax()])) > np.log(MAX_GAIN):
+        raise electrodes.refusal(electrodes.channels[worst], f"reads far too {'low' if gains[worst] > 1 else 'high'}")
+    return gains

@@ -1,0 +1,34 @@
+"""What the light and the buzzer say when they guide rather than correct. None of these is green."""
+
+from typing import NamedTuple
+
+from edge.protocol import Buzz
+from edge.protocol.frames import MAX_CUE_MS
+
+_STRENGTH = 220
+_YELLOW, _CYAN, _VIOLET, _RED, _DARK = (255, 220, 0), (0, 220, 220), (90, 0, 255), (255, 0, 0), (0, 0, 0)
+
+
+class Sign(NamedTuple):
+    meaning: str
+    colour: tuple[int, int, int]
+    seconds: float
+    buzz: Buzz = Buzz()
+
+
+ASK = Sign("calibrate", _YELLOW, 3.0, Buzz(_STRENGTH, 4, 300, 200))
+GO = Sign("go", _CYAN, 1.0, Buzz(_STRENGTH, 1, 350, 0))
+REST = Sign("rest", _VIOLET, 3.0, Buzz(_STRENGTH, 2, 750, 400))
+WELL_DONE = Sign("well done", _CYAN, 2.5, Buzz(_STRENGTH, 5, 160, 90))
+REFUSED = Sign("refused", _RED, 2.0, Buzz(_STRENGTH, 1, 1500, 0))
+
+
+def get_ready(number: int, seconds: float) -> Sign:
+    """As many short buzzes as the movement's number."""
+    period = min(300, MAX_CUE_MS // max(1, number))
+    return Sign("get ready", _YELLOW, seconds, Buzz(_STRENGTH, number, period * 2 // 5, period * 3 // 5))
+
+
+def count_out(number: int) -> list[Sign]:
+    """An electrode's number, in slow red blinks that buzz."""
+    return [Sign("pause", _DARK, 0.6), Sign("electrode", _RED, 0.4, Buzz(_STRENGTH, 1, 300, 0))] * number
