@@ -1,4 +1,5 @@
 import io
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -35,6 +36,8 @@ def test_simulate_train_evaluate_run(tmp_path):
         ("run --bundle {bundle} --bundle {bundle} --source replay:{rec}", "two bundles"),
         ("run --bundle {bundle} --source replay:{rec} --events {rec}", "overwritten"),
         ("run --bundle {bundle} --source replay:{rec} --fast --events /dev/full", "No space"),
+        ("run --bundle {bundle} --source replay:{rec} --events {other}", "not an events file"),
+        ("train compensation {rec} -o {other}", "not a bundle"),
         ("train posture {rec} -o out", "compensation"),
         ("train compensation {rec} {rec} -o out", "same signal"),
         ("simulate intent --seconds 1e9 -o out", "3600"),
@@ -42,7 +45,8 @@ def test_simulate_train_evaluate_run(tmp_path):
     ],
 )
 def test_bad_input_names_its_cause(bundle_file, recording_file, tmp_path, command, message):
-    words = command.format(bundle=bundle_file, rec=recording_file).split()
+    other = shutil.copy(recording_file, tmp_path / "other.npz")
+    words = command.format(bundle=bundle_file, rec=recording_file, other=other).split()
     assert message in edge(*words, ok=False, cwd=tmp_path).stderr
     assert not (tmp_path / "out").exists()
 

@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -22,6 +23,10 @@ def hum(hz, microvolts):
 FAULTS = {
     "constant": ("flat", lambda x: 0 * x + 12),
     "only converter noise": ("flat", lambda x: 0.125 * np.random.default_rng(0).integers(0, 2, len(x))),
+    "only drift": ("flat", lambda x: hum(0.3, 300)),
+    "loud noise": ("overload", lambda x: np.random.default_rng(0).normal(0, 3000, len(x))),
+    "wandering mains alone": ("mains", lambda x: hum(50.2, 300)),
+    "a harmonic": ("mains", lambda x: x + hum(50, 300) + hum(150, 400)),
     "clipped": ("saturated", lambda x: np.clip(np.gradient(x) * 5000, -3000, 3000)),
     "NaN": ("nan", lambda x: np.where(np.arange(len(x)) % 400, x, np.nan)),
     "infinite": ("nan", lambda x: np.where(np.arange(len(x)) % 400, x, np.inf)),
@@ -55,6 +60,11 @@ def test_a_fault_is_named_gives_no_posture_cue_and_gets_its_own(fault):
 def test_an_electrode_that_dies_is_caught_within_two_steps():
     steps = steps_of(trained(), spoilt(np.zeros_like))
     assert next(step.sample for step in steps if step.signal != "ok") <= START + 256
+
+
+def test_a_channel_pinned_near_the_rail_is_saturated():
+    recording = replace(spoilt(lambda x: 4995 + np.random.default_rng(0).normal(0, 2, len(x))), rails=(-5000, 5000))
+    assert {step.signal for step in steps_of(trained(), recording) if 5000 < step.sample < END} == {"saturated"}
 
 
 def test_hum_that_the_notch_removes_is_a_warning():

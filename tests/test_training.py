@@ -96,7 +96,12 @@ def test_shuffled_labels_score_chance_when_held_out_and_well_when_leaking():
 
 @pytest.mark.parametrize(
     ("names", "expected"),
-    [(["a_ses1", "a_ses2", "b_ses1"], "person"), (["a_day1", "a_day2"], "sitting"), (["a"], "repetition")],
+    [
+        (["a_ses1", "a_ses2", "b_ses1"], "person"),
+        (["a_day1", "a_day2"], "sitting"),
+        (["a"], "repetition"),
+        (["a_day1", "followup"], "sitting"),
+    ],
 )
 def test_the_widest_hold_out_is_chosen(names, expected):
     recordings = [replace(simulated(30, 2), name=name, person=None) for name in names]
@@ -138,8 +143,9 @@ def test_an_export_that_disagrees_is_refused(monkeypatch):
 
 def test_training_is_repeatable_and_knows_its_own_data():
     bundle = quick([simulated(30, 2)])
+    trimmed = replace(excerpt(simulated(30, 2), 7001, 30_000), name="trimmed")
     assert pack_bundle(bundle) == pack_bundle(quick([simulated(30, 2)]))
-    assert evaluate(bundle, [replace(simulated(30, 2), name="copy")])["seen_in_training"] == ["copy"]
+    assert evaluate(bundle, [trimmed, simulated(60, 3)])["seen_in_training"] == ["trimmed"]
 
 
 def test_channels_classes_and_units_are_matched_by_name():
@@ -163,6 +169,7 @@ def test_channels_classes_and_units_are_matched_by_name():
         ({"emg": np.zeros((60_000, 9))}, {}, "flat or NaN throughout"),
         ({}, {"rest": "nap"}, "not among the classes"),
         ({}, {"channels": "biceps"}, "lacks the channels biceps"),
+        ({}, {"channels": "4"}, "splits a left/right pair"),
         ({}, {"channels": "12"}, "montage of 9"),
     ],
 )

@@ -7,16 +7,20 @@ from enum import StrEnum
 import numpy as np
 
 from edge.dsp.windows import Window
-from edge.formats.manifest import SignalSpec
+from edge.formats.manifest import ChannelLevels, SignalSpec
 from edge.stream import Floats
 
 CLIPPED_SHARE = 1 / 3  # a hard clench clips a quarter of an 8-bit armband's samples
 CLIPPED_SPAN_COUNTS = 32  # a quiet 8-bit signal sits at its own extremes without being clipped
-FLAT_BELOW_QUIET = 0.1
+NEAR_RAIL = 0.002  # of the converter's range: an amplifier that is pinned still shows a little noise
+FLAT_BELOW_QUIET = 0.2
+OVERLOAD = 10.0  # these three are in firm contractions
+NOTCHED_MAINS_LIMIT = 12.0
+LEFTOVER_MAINS_LIMIT = 0.3
 MAINS_SHARE = 0.8
-NOTCHED_MAINS_LIMIT = 12.0  # in firm contractions
-OTHER_MAINS_LIMIT = 1.0
-_MAINS_LINES_HZ = (50, 60, 100, 120, 150, 180)
+NOTCH_SETTLES_S = 1.0
+_SUSPECT_SHARE = 0.4
+_HARMONICS_HZ = (100, 120, 150, 180)
 
 
 class Signal(StrEnum):
@@ -26,78 +30,105 @@ class Signal(StrEnum):
     SATURATED = "saturated"
     FLAT = "flat"
     MAINS = "mains"
+    OVERLOAD = "overload"
     GAP = "gap"
     STALE = "stale"
     SILENT = "silent"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Verdict:
-    signal: Signal = Signal.OK
-    faulty: tuple[str, ...] = ()  # channel names
-    humming: tuple[str, ...] = ()  # mostly mains, but within what the notch removes: a warning
+    signal: Signal
+    faulty: tuple[str, ...]  # channel names
+    humming: tuple[str, ...]  # mostly mains, but within what the notch removes: a warning
+    levels: list[float]  # each channel's filtered RMS
 
 
 class QualityCheck:
     def __init__(self, spec: SignalSpec, resolution: float, rails: tuple[float, float] | None) -> None:
         self._spec = spec
         self._clipped_span = CLIPPED_SPAN_COUNTS * resolution
-        self._rails = (rails[0] + resolution / 2, rails[1] - resolution / 2) if rails else (-math.inf, math.inf)
+        margin = max(resolution / 2, NEAR_RAIL * (rails[1] - rails[0])) if rails else 0.0
+        self._low_rail, self._high_rail = (rails[0] + margin, rails[1] - margin) if rails else (-math.inf, math.inf)
         # Where noise spans several counts, even one constant step is a fault. A coarse converter idles so.
-        self._part = min(spec.window, max(spec.step, 32)) if spec.quiet_rms > 2 * resolution else spec.window
-        self._flat_power = (FLAT_BELOW_QUIET * spec.quiet_rms) ** 2
-        self._lines = _mains_basis(spec)
+        part = min(spec.window, max(spec.step, 32)) if spec.quiet_rms > 2 * resolution else spec.window
+        self._part_starts = np.arange(spec.window % part, spec.window, part)
+        self._usual = spec.levels or [ChannelLevels(spec.quiet_rms / spec.firm_rms, 1.0, 0.0)] * len(spec.channels)
+        self._mains = MainsMeter(spec)
 
     def __call__(self, window: Window) -> Verdict:
         names, raw = self._spec.channels, window.raw
-        if window.lead_off:
-            return Verdict(Signal.LEAD_OFF, tuple(names[channel] for channel in window.lead_off))
-        parts = raw[:, raw.shape[1] % self._part :].reshape(len(raw), -1, self._part)
-        centred = raw - raw[:, :1]
-        powers = np.square(centred @ self._lines).tolist()
-        totals = (np.vecdot(centred, centred) / raw.shape[1]).tolist()
+        lows = np.minimum.reduceat(raw, self._part_starts, axis=1).tolist()
+        highs = np.maximum.reduceat(raw, self._part_starts, axis=1).tolist()
+        levels = np.sqrt(np.vecdot(window.filtered, window.filtered) / raw.shape[1]).tolist()
+        powers, notched, others = self._mains.split(raw)
         faults: dict[str, Signal] = {}
         humming = []
-        rows = zip(names, raw, parts.min(2).tolist(), parts.max(2).tolist(), totals, powers, strict=True)
-        for name, samples, lows, highs, total, (offset, sine, cosine, *others) in rows:
-            power, notched = total - offset, sine + cosine
-            if fault := self._level_fault(samples, lows, highs, power) or self._mains_fault(
-                power, notched, sum(others)
+        for row, (quiet, firm, _) in enumerate(self._usual):
+            power, level = powers[row], levels[row]
+            if row in window.lead_off:
+                faults[names[row]] = Signal.LEAD_OFF
+            elif math.isnan(power):
+                faults[names[row]] = Signal.NAN
+            elif fault := self._stuck(raw, row, lows[row], highs[row]):
+                faults[names[row]] = fault
+            elif notched[row] + others[row] > _SUSPECT_SHARE * power and self._swamped(
+                window, row, level, power, notched[row], others[row]
             ):
-                faults[name] = fault
-            elif notched > MAINS_SHARE * power:
-                humming.append(name)
-        if not faults:
-            return Verdict(humming=tuple(humming))
-        return Verdict(min(faults.values(), key=list(Signal).index), tuple(faults), tuple(humming))
+                faults[names[row]] = Signal.MAINS
+            elif min(level**2, power / self._spec.firm_rms**2) < (FLAT_BELOW_QUIET * quiet) ** 2:
+                faults[names[row]] = Signal.FLAT
+            elif level > OVERLOAD * firm:
+                faults[names[row]] = Signal.OVERLOAD
+            elif notched[row] > MAINS_SHARE * power:
+                humming.append(names[row])
+        signal = min(faults.values(), key=list(Signal).index) if faults else Signal.OK
+        return Verdict(signal, tuple(faults), tuple(humming), levels)
 
-    def _level_fault(self, samples: Floats, lows: list[float], highs: list[float], power: float) -> Signal | None:
-        if math.isnan(power):
-            return Signal.NAN
+    def _stuck(self, raw: Floats, row: int, lows: list[float], highs: list[float]) -> Signal | None:
         low, high = min(lows), max(highs)
-        at_rail = low <= self._rails[0] or high >= self._rails[1]
-        # Files rarely state their rails, so clipping is known by many samples sharing the extreme value,
-        # which then recurs from part to part.
-        recurs = len(lows) == 1 or lows.count(low) > 1 or highs.count(high) > 1
-        if at_rail or (recurs and high - low >= self._clipped_span):
-            clipped = np.count_nonzero((samples == low) | (samples == high))
-            if clipped > CLIPPED_SHARE * len(samples):
-                return Signal.SATURATED
-        if power < self._flat_power or any(map(float.__eq__, lows, highs)):
-            return Signal.FLAT
-        return None
+        clipped = 0
+        if low <= self._low_rail or high >= self._high_rail:
+            clipped = int(np.count_nonzero((raw[row] <= self._low_rail) | (raw[row] >= self._high_rail)))
+        # Files rarely state their rails. Clipping then shows as an extreme value that recurs from part to part.
+        if (len(lows) == 1 or lows.count(low) > 1 or highs.count(high) > 1) and high - low >= self._clipped_span:
+            clipped = max(clipped, int(np.count_nonzero((raw[row] == low) | (raw[row] == high))))
+        if clipped > CLIPPED_SHARE * raw.shape[1]:
+            return Signal.SATURATED
+        return Signal.FLAT if any(map(float.__eq__, lows, highs)) else None
 
-    def _mains_fault(self, power: float, notched: float, other: float) -> Signal | None:
-        firm = self._spec.firm_rms**2
-        beyond_notch = notched > MAINS_SHARE * power and notched > NOTCHED_MAINS_LIMIT**2 * firm
-        past_notch = other > MAINS_SHARE * (power - notched) and other > OTHER_MAINS_LIMIT**2 * firm
-        nothing_else = power - notched - other < self._flat_power
-        return Signal.MAINS if beyond_notch or past_notch or nothing_else else None
+    def _swamped(self, window: Window, row: int, level: float, power: float, notched: float, other: float) -> bool:
+        spec, usual = self._spec, self._usual[row]
+        firm = spec.firm_rms**2
+        if notched > MAINS_SHARE * power and notched > NOTCHED_MAINS_LIMIT**2 * firm:
+            return True
+        if power - notched - other < (FLAT_BELOW_QUIET * usual.quiet) ** 2 * firm < notched + other:
+            return True  # hum is all there is
+        # What gets past the notch would pass for effort, unless the model met as much in training.
+        limit = max(LEFTOVER_MAINS_LIMIT, 2 * usual.hum)
+        if window.end - window.origin < NOTCH_SETTLES_S * spec.rate_hz:
+            return other > MAINS_SHARE * (power - notched) and other > limit**2 * firm
+        return level > limit and self._mains.dominant(window.filtered[row : row + 1])[0] > limit
 
 
-def _mains_basis(spec: SignalSpec) -> Floats:
-    """Columns whose squared projections are the power of: the offset, the notched line, the other lines."""
-    others = [hz for hz in _MAINS_LINES_HZ if hz != spec.mains_hz and hz < 0.48 * spec.rate_hz]
-    phase = 2 * np.pi * np.arange(spec.window) / spec.rate_hz
-    waves = [wave(hz * phase) for hz in (spec.mains_hz, *others) for wave in (np.sin, np.cos)]
-    return np.linalg.qr(np.column_stack([np.ones(spec.window), *waves]))[0] / math.sqrt(spec.window)
+class MainsMeter:
+    def __init__(self, spec: SignalSpec) -> None:
+        time = (np.arange(spec.window) - spec.window / 2) / spec.rate_hz
+        # The grid wanders by a few tenths of a hertz, which the powers of time absorb if the window has room.
+        powers = (0, 1, 2) if spec.window >= 128 else (0,)
+        lines = [(spec.mains_hz, power) for power in powers] + [(110 - spec.mains_hz, power) for power in powers]
+        lines += [(hz, 0) for hz in _HARMONICS_HZ if hz < 0.48 * spec.rate_hz]
+        waves = [time**power * wave(2 * np.pi * hz * time) for hz, power in lines for wave in (np.sin, np.cos)]
+        self._basis = np.linalg.qr(np.column_stack([time**0, time, time**2, *waves]))[0] / math.sqrt(spec.window)
+        self._groups = np.array([0, 3, 3 + 2 * len(powers)])
+
+    def split(self, signal: Floats) -> tuple[list[float], list[float], list[float]]:
+        """Each channel's power without offset and drift, the part at the notched line, and the part at other lines."""
+        centred = signal - signal[:, :1]
+        offset, notched, other = np.add.reduceat(np.square(centred @ self._basis), self._groups, axis=1).T
+        return (np.vecdot(centred, centred) / signal.shape[1] - offset).tolist(), notched.tolist(), other.tolist()
+
+    def dominant(self, signal: Floats) -> list[float]:
+        """The RMS of the hum in each channel that is mostly hum, and 0 in the others."""
+        rows = zip(*self.split(signal), strict=True)
+        return [math.sqrt(one + other) if one + other > MAINS_SHARE * power else 0.0 for power, one, other in rows]

@@ -12,7 +12,7 @@ import numpy as np
 
 from edge.errors import EdgeError
 from edge.formats.archive import DAMAGE, check_members, read_array
-from edge.formats.files import check_file, check_version, convert, replacing
+from edge.formats.files import check_file, check_replaceable, check_version, convert, replacing
 from edge.formats.manifest import FORMAT, Manifest
 from edge.formats.onnx_guard import has_external_data
 from edge.stream import Array
@@ -86,6 +86,7 @@ def load_bundle(path: str | Path) -> Bundle:
 def save_bundle(bundle: Bundle, path: Path) -> None:
     data = pack_bundle(bundle)
     unpack_bundle(data, "the new bundle")  # never write what could not be read
+    check_replaceable(path, _MANIFEST.encode(), "a bundle", offset=30)  # the first name in a ZIP file
     with replacing(path) as file:
         file.write(data)
 

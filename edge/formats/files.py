@@ -51,6 +51,14 @@ def check_not_input(output: Path, inputs: Iterable[str | Path]) -> None:
         raise EdgeError(f"{output} is one of the inputs, and would be overwritten. Choose another name.")
 
 
+def check_replaceable(path: Path, signature: bytes, what: str, offset: int = 0) -> None:
+    """A slip in an output's name must not destroy a recording."""
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if file.read(offset + len(signature))[offset:] != signature:
+                raise EdgeError(f"{path} exists and is not {what}. Choose another name, or remove it first.")
+
+
 def read_toml(path: Path, what: str) -> dict[str, Any]:
     check_file(path, MAX_TEXT_BYTES, what)
     data = path.read_bytes()

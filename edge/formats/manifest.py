@@ -1,6 +1,6 @@
 """What a bundle says about itself."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta
 
@@ -16,6 +16,14 @@ Int32 = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
 Section = tuple[Int32, Int32, Int32, Int32, Int32]  # b0, b1, b2, a1, a2 in Q4.28
 
 
+class ChannelLevels(NamedTuple):
+    """One channel's filtered RMS in training, in units of `firm_rms`."""
+
+    quiet: float
+    firm: float
+    hum: float  # what got past the notch, at its worst
+
+
 class SignalSpec(Strict, frozen=True):
     """The recipe's front end, resolved for one board."""
 
@@ -29,10 +37,13 @@ class SignalSpec(Strict, frozen=True):
     step: Annotated[int, Meta(ge=1)]
     firm_rms: Positive  # a firm contraction in training, in `unit`; filtered windows are divided by it
     quiet_rms: Positive  # the quietest channel at rest in training, in `unit`
+    levels: tuple[ChannelLevels, ...] = ()
 
     def __post_init__(self) -> None:
         if self.step > self.window:
             raise ValueError("`step` must not exceed `window`")
+        if len(self.levels) not in (0, len(self.channels)):
+            raise ValueError("`levels` must hold a row for each channel")
         if any(not abs(a1) - 2**28 < a2 < 2**28 for *_, a1, a2 in self.sections):
             raise ValueError("a filter section is unstable")
 
@@ -63,6 +74,7 @@ class Origin(Strict, frozen=True):
     seconds: float
     simulated: bool
     digest: str
+    marks: tuple[int, ...] = ()  # hashes by which an excerpt of it is known
 
 
 class Manifest(Strict, frozen=True):

@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from edge.errors import EdgeError
 from edge.formats.files import Strict, check_version, convert, read_toml
+from edge.protocol.frames import MAX_CUE_MS
 
 FORMAT = 1
 METHODS = ("best", "paper")
@@ -60,6 +61,10 @@ class Deciding(Strict, frozen=True):
     release_steps: Count = 3
     second_amount: Positive | None = None  # report further classes that reach this amount
 
+    def __post_init__(self) -> None:
+        if self.leave > self.enter:
+            raise ValueError("`leave` must not exceed `enter`")
+
 
 class CueStyle(Strict, frozen=True):
     colour: tuple[Byte, Byte, Byte]
@@ -71,6 +76,11 @@ class CueStyle(Strict, frozen=True):
 class Cues(Strict, frozen=True):
     pause_s: Annotated[float, Meta(ge=0.5, le=600)]
     styles: dict[str, CueStyle]
+
+    def __post_init__(self) -> None:
+        for name, style in self.styles.items():
+            if style.pulses * (style.on_ms + style.off_ms) - style.off_ms > MAX_CUE_MS:
+                raise ValueError(f"the pattern of {name} outlasts the {MAX_CUE_MS} ms that a board allows")
 
 
 class Recipe(Strict, frozen=True):

@@ -6,12 +6,14 @@ from pathlib import Path
 import msgspec
 
 from edge.errors import EdgeError
+from edge.formats.files import check_replaceable
 from edge.runtime.sideline import Sideline
 from edge.tasks.base import Step, Turn
 
 
 class EventLog:
     def __init__(self, path: Path, simulated: bool, wait: bool) -> None:
+        check_replaceable(path, b"{", "an events file")
         self._path = path
         self._marks = {"simulated": True} if simulated else {}
         try:

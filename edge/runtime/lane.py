@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from edge.dsp.frontend import FrontEnd
 from edge.dsp.quality import Signal
 from edge.dsp.windows import Window
@@ -41,8 +39,7 @@ class Lane:
         if window.origin != self._origin:
             self._origin = window.origin
             self.task.interrupt()
-        levels = np.sqrt(np.vecdot(window.filtered, window.filtered) / window.filtered.shape[1])
-        step = Step(self.bundle.name, window.end, humming=verdict.humming, levels=levels.tolist())
+        step = Step(self.bundle.name, window.end, humming=verdict.humming, levels=verdict.levels)
         self.task.process(window, step)
         self.latest = step
         return step

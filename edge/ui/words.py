@@ -9,6 +9,7 @@ ADVICE = {
     Signal.SATURATED: "the signal is clipping; check the electrode and the gain",
     Signal.FLAT: "no signal; check the electrode and its cable",
     Signal.MAINS: "mains hum; check the contact, and move away from chargers",
+    Signal.OVERLOAD: "far louder than any muscle; check the electrode, its cable and the gain",
     Signal.GAP: "samples were lost; check the link",
     Signal.STALE: "samples arrive late; check the link",
     Signal.SILENT: "the board is silent; check its cable and battery",

@@ -64,7 +64,8 @@ def tune(kind: str, features: Floats, label: Array) -> dict[str, float]:
             for train, test in ((early, late), (late, early))
         )
 
-    best = differential_evolution(error, [(-2, 10), (-12, 0)], popsize=5, maxiter=5, polish=False, seed=0).x
+    # Past these bounds the export's float32 sums cancel, and drift from scikit-learn's.
+    best = differential_evolution(error, [(-2, 7), (-10, 0)], popsize=5, maxiter=5, polish=False, seed=0).x
     return {"C": float(2 ** best[0]), "gamma": float(2 ** best[1])}
 
 

@@ -22,6 +22,7 @@ def widest_folds(
 ) -> tuple[str | None, list[Array]]:
     """What is held out, and a mask of each fold's test windows. Each fold leaves every class to train on."""
     people = np.array([person_of(recording) for recording in recordings])
+    people[:] = people if all(people) else ""  # a file without a person may be anyone's
     for name, groups in (("person", people[file]), ("sitting", file), ("repetition", rep)):
         fold = np.unique(groups, return_inverse=True)[1] % MAX_FOLDS
         masks = [fold == number for number in np.unique(fold)]

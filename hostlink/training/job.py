@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 from edge.discovery import find_module
@@ -10,7 +12,9 @@ from edge.formats.bundle import Bundle
 from edge.formats.manifest import Origin
 from edge.formats.recipe import Recipe
 from edge.formats.recording import Recording
+from edge.stream import name_key
 from edge.ui.progress import Progress
+from hostlink.training.overlap import marks_of, overlap
 
 
 @dataclass(frozen=True)
@@ -24,36 +28,47 @@ class Job:
     paper_protocol: bool = True
     progress: Progress = field(default_factory=Progress)
 
-    @property
+    @cached_property
     def origins(self) -> tuple[Origin, ...]:
-        return tuple(Origin(each.name, each.seconds, each.simulated, each.digest) for each in self.recordings)
+        return tuple(map(_origin, self.recordings))
 
 
 def train(job: Job) -> Bundle:
-    seen: dict[str, str] = {}
-    for recording in job.recordings:
-        if recording.digest in seen:
+    for first, second in combinations(job.origins, 2):
+        if _same_signal(first, second):
             raise EdgeError(
-                f"{seen[recording.digest]} and {recording.name} hold the same signal, so neither could be held "
-                "out. Name each recording once."
+                f"{first.name} and {second.name} hold the same signal, at least in part, so neither could be "
+                "held out. Give only one of them."
             )
-        seen[recording.digest] = recording.name
-    return _trainer(job.recipe).train(job)
+    bundle: Bundle = _trainer(job.recipe).train(job)
+    if (cues := job.recipe.cues) and (spec := bundle.manifest.classifier):
+        styled = {name_key(name) for name in (*cues.styles, spec.rest)}
+        if plain := [name for name in spec.classes if name_key(name) not in styled]:
+            job.progress.note(f"The recipe has no cue style for {', '.join(plain)}, so they get made-up ones.")
+    return bundle
 
 
 def evaluate(bundle: Bundle, recordings: Sequence[Recording], progress: Progress | None = None) -> dict[str, Any]:
     manifest = bundle.manifest
-    trained_on = {origin.digest for origin in manifest.trained_on}
+    seen = [new for new in map(_origin, recordings) if any(_same_signal(new, old) for old in manifest.trained_on)]
     return {
         "recipe": bundle.name,
         "method": manifest.recipe.method,
         "simulated": manifest.simulated or any(recording.simulated for recording in recordings),
-        "seen_in_training": [recording.name for recording in recordings if recording.digest in trained_on],
+        "seen_in_training": [origin.name for origin in seen],
     } | _trainer(manifest.recipe).evaluate(bundle, recordings, progress or Progress())
 
 
 def show_scores(recipe: Recipe, scores: dict[str, Any]) -> None:
     _trainer(recipe).show(scores)
+
+
+def _origin(recording: Recording) -> Origin:
+    return Origin(recording.name, recording.seconds, recording.simulated, recording.digest, marks_of(recording))
+
+
+def _same_signal(first: Origin, second: Origin) -> bool:
+    return first.digest == second.digest or overlap(first.marks, second.marks)
 
 
 def _trainer(recipe: Recipe) -> Any:

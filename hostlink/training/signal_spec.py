@@ -5,13 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from edge.dsp.features import mirror_of
 from edge.dsp.frontend import FrontEnd
+from edge.dsp.quality import NOTCH_SETTLES_S, MainsMeter
 from edge.errors import EdgeError
-from edge.formats.manifest import MAX_WINDOW_SAMPLES, SignalSpec
+from edge.formats.manifest import MAX_WINDOW_SAMPLES, ChannelLevels, SignalSpec
 from edge.formats.recipe import Recipe
 from edge.formats.recording import Recording
 from edge.stream import StreamInfo, find_channels, name_key
 from hostlink.training.filter_design import capped_band, design_sections, find_mains
+
+_LOUDEST_REST = 0.06  # of a firm contraction
 
 
 def choose_channels(recipe: Recipe, info: StreamInfo, choice: str | None) -> tuple[str, ...]:
@@ -28,6 +32,8 @@ def choose_channels(recipe: Recipe, info: StreamInfo, choice: str | None) -> tup
             f"the {recipe.name} recipe has a montage of {len(recipe.montage)} channels, so --channels {choice} "
             "selects nothing. Name the channels instead, with commas between them."
         )
+    if max(mirror_of(recipe.montage)[: int(choice)]) >= int(choice):
+        raise EdgeError(f"--channels {choice} splits a left/right pair. Use {int(choice) - 1} or {int(choice) + 1}.")
     return recipe.montage[: int(choice)]
 
 
@@ -49,23 +55,33 @@ def resolve_signal(recipe: Recipe, recordings: Sequence[Recording], channels: tu
         firm_rms=1e4,  # any value serves while the real levels are measured
         quiet_rms=1.0,
     )
-    firm, quiet = _levels(spec, recordings)
-    return replace(spec, firm_rms=firm, quiet_rms=quiet)
+    return _with_levels(spec, recordings)
 
 
-def _levels(spec: SignalSpec, recordings: Sequence[Recording]) -> tuple[float, float]:
-    rows = [
-        np.where(np.ptp(window.raw, axis=1) > 0, np.vecdot(window.filtered, window.filtered), np.nan)
-        for recording in recordings
-        for window in FrontEnd(spec, recording.info).replay(recording)
-    ]
-    if not rows:
+def _with_levels(spec: SignalSpec, recordings: Sequence[Recording]) -> SignalSpec:
+    mains, powers, hums = MainsMeter(spec), [], [[0.0] * len(spec.channels)]
+    for recording in recordings:
+        for window in FrontEnd(spec, recording.info).replay(recording):
+            alive = np.ptp(window.raw, axis=1) > 0
+            powers.append(np.where(alive, np.vecdot(window.filtered, window.filtered), np.nan))
+            if window.end - window.origin >= NOTCH_SETTLES_S * spec.rate_hz:
+                hums.append(mains.dominant(window.filtered))
+    if not powers:
         raise EdgeError(f"no continuous stretch fills a window of {spec.window} samples. Record for longer.")
-    rms = np.sqrt(np.array(rows) / spec.window) * spec.firm_rms
+    rms = np.sqrt(np.array(powers) / spec.window)
     if dead := [name for name, levels in zip(spec.channels, rms.T, strict=True) if not (levels > 0).any()]:
         raise EdgeError(
             f"the channels {', '.join(dead)} are flat or NaN throughout. Record again, or name the others "
             "with --channels."
         )
     quiet, firm = np.nanpercentile(rms, [5, 95], axis=0)
-    return float(np.median(firm)), float(max(quiet.min(), 1e-6 * np.median(firm)))
+    unit = float(np.median(firm))
+    # A noisy channel, or a recording with no real rest in it, must not make later rest look flat.
+    floors = np.clip(quiet, 1e-6 * unit, max(1e-6 * unit, min(np.median(quiet), _LOUDEST_REST * unit)))
+    rows = np.column_stack([floors, np.maximum(firm, unit), np.percentile(hums, 99, axis=0)]) / unit
+    return replace(
+        spec,
+        firm_rms=unit * spec.firm_rms,
+        quiet_rms=float(max(quiet.min(), 1e-6 * unit)) * spec.firm_rms,
+        levels=tuple(ChannelLevels(*row) for row in rows.tolist()),
+    )
