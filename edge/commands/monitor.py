@@ -1,0 +1,126 @@
+"""Watch a running device, here or over ssh, without disturbing it."""
+
+import argparse
+import os
+import select
+import subprocess
+import sys
+import termios
+import threading
+import time
+import tty
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import msgspec
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from edge.cli.arguments import add_json, on_stop_signal
+from edge.errors import EdgeError
+from edge.remote import TARGET_HELP, Target, add_ssh_arguments
+from edge.store.home import Home
+from edge.ui.monitor import render
+from edge.ui.monitor_state import Traces, View, contact, look
+from edge.ui.text import say_json
+
+REFRESH_S = 0.2
+_STALE_S = 2.0
+_SSH_FAILED = 255
+_GONE = "No answer from the run. Waiting for it; q quits."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--to", metavar="TARGET", help=f"{TARGET_HELP}; by default this computer")
+    parser.add_argument("--once", action="store_true", help="print one screen and end, as happens in a pipe")
+    add_ssh_arguments(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    once = args.once or args.json or not sys.stdout.isatty()
+    target = Target.parse(args.to, args.ssh_config, args.remote_edge) if args.to else None
+    if target and target.ssh:
+        return _over_ssh(target, args.json, once)
+    home = Home(target.home if target else args.home)
+    view = look(home)
+    if args.json:
+        contacts = {name: contact(view, column).word for column, name in enumerate(view.stream.channels)}
+        fields = {key: value for key, value in msgspec.to_builtins(view).items() if key != "samples"}
+        say_json(fields | {"contact": contacts})
+    elif once:
+        console, traces = Console(), Traces()
+        traces.add(view)
+        console.print(render(view, traces, console.width, max(24, len(view.stream.channels) + 15)))
+    else:
+        _watch(home)
+    return 0
+
+
+def _over_ssh(target: Target, json: bool, once: bool) -> int:
+    if once:
+        sys.stdout.buffer.write(target.call("monitor", "--json" if json else "--once"))
+        return 0
+    status = subprocess.run(target.command("monitor", terminal=True)).returncode
+    if status == _SSH_FAILED:
+        raise EdgeError(f"ssh lost or could not reach {target.name}. Check that plain `ssh` to it works.")
+    return status
+
+
+class _Follower:
+    """Asks on a thread of its own, so that a frozen run freezes neither the keys nor a stale screen."""
+
+    def __init__(self, home: Home, done: threading.Event) -> None:
+        self._seen: tuple[View, Traces] | None = None
+        self._answered_at = 0.0
+        self._lock = threading.Lock()
+        threading.Thread(target=self._follow, args=[home, done], daemon=True).start()
+
+    def _follow(self, home: Home, done: threading.Event) -> None:
+        while not done.is_set():
+            before, traces = self._seen or (None, Traces())
+            try:
+                view = look(home, traces.count)
+            except EdgeError:
+                self._seen = None
+            else:
+                if before and (view.stream != before.stream or view.count < traces.count):  # another run
+                    traces = Traces()
+                with self._lock:
+                    traces.add(view)
+                    self._seen, self._answered_at = (view, traces), time.monotonic()
+            done.wait(REFRESH_S)
+
+    def screen(self, width: int, height: int) -> Text:
+        with self._lock:
+            if (seen := self._seen) and time.monotonic() - self._answered_at < _STALE_S:
+                return render(*seen, width, height)
+        return Text(_GONE)
+
+
+def _watch(home: Home) -> None:
+    console, done = Console(), threading.Event()
+    follower = _Follower(home, done)
+    screen = Live(console=console, screen=True, auto_refresh=False)
+    with on_stop_signal(done.set), _single_keys() as keys, screen:
+        while not done.is_set():
+            if select.select(keys, [], [], REFRESH_S)[0] and os.read(keys[0], 64).lower() in (b"q", b""):
+                break
+            screen.update(follower.screen(*console.size), refresh=True)
+    done.set()
+
+
+@contextmanager
+def _single_keys() -> Iterator[list[int]]:
+    if not sys.stdin.isatty():
+        yield []
+        return
+    keyboard = sys.stdin.fileno()
+    before = termios.tcgetattr(keyboard)
+    tty.setcbreak(keyboard)
+    try:
+        yield [keyboard]
+    finally:
+        with suppress(termios.error):  # the terminal may be gone
+            termios.tcsetattr(keyboard, termios.TCSANOW, before)

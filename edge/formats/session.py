@@ -1,0 +1,85 @@
+"""What a stored session says about itself, and the rows of its database."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from edge.formats.device import Code
+from edge.formats.files import Strict
+from edge.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, StreamInfo
+
+FORMAT = 1  # of the whole folder
+ID_PATTERN = r"^\d{8}-\d{6}-[0-9a-f]{6}\Z"
+
+SessionId = Annotated[str, Meta(pattern=ID_PATTERN)]
+Seconds = Annotated[float, Meta(ge=0, le=1e9)]  # of signal since the session's first sample
+Moment = Annotated[datetime, Meta(tz=True)]
+
+
+class Header(Strict, frozen=True):
+    format: int
+    started: Moment  # in the device's own time zone
+    stream: StreamInfo
+    device: Code | None = None
+    patient: Code | None = None
+
+    def __post_init__(self) -> None:
+        if not (MIN_RATE_HZ <= self.stream.rate_hz <= MAX_RATE_HZ and 1 <= len(self.stream.channels) <= MAX_CHANNELS):
+            raise ValueError("`stream` has an impossible rate or number of channels")
+
+
+class Copy(Strict, frozen=True):
+    """Marks a session that was fetched to here."""
+
+    format: int
+    partial: bool  # it was still being recorded
+
+
+class Row(Struct, frozen=True, array_like=True):
+    pass
+
+
+class Progress(Row, frozen=True):
+    seconds: Seconds
+    steps: int
+    bad_steps: int
+    simulated: bool  # the signal or any bundle
+    summary: str | None  # the run's last status as JSON, once it has ended in order
+
+
+class StepRow(Row, frozen=True):
+    time: Seconds
+    task: str
+    sample: int
+    signal: str
+    label: str | None
+    active: bool
+    decision: str | None
+    details: str  # the event line's other fields as JSON, without those that are as on a blank step
+
+
+class RepetitionRow(Row, frozen=True):
+    time: Seconds
+    seconds: Seconds
+    task: str
+    verdict: Literal["clean", "compensated", "unknown"]
+    compensations: str  # a JSON list
+    movement: str | None
+    exercise: str | None
+    bad_signal: bool
+
+
+class FatigueRow(Row, frozen=True):
+    time: Seconds
+    task: str
+    mdf_ratio: float
+    speed_ratio: float | None
+    compensation_deg: float | None
+    fatigued: bool
+
+
+class Mark(Row, frozen=True):
+    time: Seconds
+    kind: str  # bundle, calibration, exercise, robot, notice or history
+    text: str

@@ -1,0 +1,69 @@
+"""What `edge monitor` is told. The loop only hands over what it already holds; the monitor does the sums."""
+
+from collections import deque
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from edge.runtime.control import Message
+from edge.runtime.lane import Lane
+from edge.runtime.session import Session
+from edge.stream import Block
+from edge.tasks.base import Turn
+
+_KEPT_BLOCKS = 256
+_MOST_S = 1.0  # of samples in one answer
+_STEP_TIMES = 50
+
+
+class Glance:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._recent: deque[Block] = deque(maxlen=_KEPT_BLOCKS)
+        self._count = 0  # samples heard, which unlike a board's index never goes back
+
+    def hear(self, turn: Turn) -> None:
+        for block in turn.blocks:
+            self._recent.append(block)
+            self._count += len(block.samples)
+
+    def answer(self, request: Message) -> Message:
+        loop = self._session.loop
+        source = loop.source
+        return {
+            "stream": source.info,
+            "seconds": source.now(),
+            "count": self._count,
+            "samples": self._samples_since(int(request.get("since", 0))),
+            "lead_off": self._recent[-1].lead_off if self._recent else 0,
+            "connected": source.link.connected,
+            "battery_percent": source.link.battery_percent,
+            "budget_s": loop.budget_s,
+            "step_s": list(islice(reversed(loop.tally.recent_step_s), _STEP_TIMES)),
+            "lanes": [_lane(lane) for lane in loop.lanes],
+            "status": self._session.summary(),
+        }
+
+    def _samples_since(self, since: int) -> bytes:
+        wanted = left = min(self._count - since, int(_MOST_S * self._session.loop.source.info.rate_hz))
+        pieces = []
+        for block in reversed(self._recent):
+            if left <= 0:
+                break
+            pieces.append(block.samples)
+            left -= len(block.samples)
+        return np.concatenate(pieces[::-1])[-wanted:].tobytes() if pieces else b""
+
+
+def _lane(lane: Lane) -> dict[str, Any]:
+    manifest = lane.bundle.manifest
+    return {
+        "name": lane.bundle.name,
+        "channels": manifest.signal.channels,
+        "unit": manifest.signal.unit,
+        "firm_rms": manifest.signal.firm_rms,
+        "classes": manifest.classifier.classes if manifest.classifier else (),
+        "calibrated": lane.calibration is not None,
+        "step": lane.latest,
+    }

@@ -1,0 +1,158 @@
+"""The technician's screen, laid out afresh for whatever size the terminal has."""
+
+import math
+import statistics
+from typing import Any
+
+from rich.cells import cell_len
+from rich.text import Text
+
+from edge.dsp.quality import Signal
+from edge.ui.monitor_state import COLUMN_S, LaneView, Traces, View, contact
+from edge.ui.text import SIMULATED, printable
+from edge.ui.words import describe
+
+_BLOCKS = " ▁▂▃▄▅▆▇█"
+_FULL_LEVEL = 2.0
+_LABEL = 13
+_CONTACT = 10
+_CLASS_CELL = 38
+_BAR = 10
+
+
+def render(view: View, traces: Traces, width: int, height: int) -> Text:
+    """At most `height` lines of at most `width` cells. The channels get the room that the rest leaves."""
+    top, state = _top(view), _state(view)
+    wanted = min(len(view.stream.channels), 4) + 1
+    for class_rows in (32, 4, 2, 1, 0):
+        tasks = [line for lane in view.lanes for line in _task(lane, width, class_rows)]
+        room = height - len(top) - len(tasks) - len(state)
+        if room >= (len(view.stream.channels) + 1 if class_rows > 1 else wanted):
+            break
+    channels = _channels(view, traces, width, room - 2 * (spaced := room >= len(view.stream.channels) + 3))
+    gap = [Text()] * spaced
+    lines = [*top, *channels, *gap, *tasks, *gap, *state][:height]
+    for line in lines:
+        line.truncate(width, overflow="ellipsis")
+    return Text("\n", no_wrap=True, end="").join(lines)
+
+
+def _row(label: str, words: str, style: str = "") -> Text:
+    return Text.assemble((_fit(label, _LABEL), "bold"), (printable(words), style))
+
+
+def _fit(words: str, width: int) -> str:
+    """Padded to `width`. A long name keeps its end, where the side usually is."""
+    words = printable(words)
+    while cell_len(words) >= width > 2:
+        middle = len(words) // 2
+        words = f"{words[: middle - 1]}…{words[middle + 1 :]}"
+    return words + " " * (width - cell_len(words))
+
+
+def _top(view: View) -> list[Text]:
+    stream, (minutes, seconds) = view.stream, divmod(int(view.seconds), 60)
+    words = f"{minutes}:{seconds:02}  {len(stream.channels)} channels at {stream.rate_hz:g} Hz from {stream.name}"
+    title = _row("Monitor", words + (" (replayed)" if stream.replayed else ""))
+    return [title, *([Text(SIMULATED, "black on yellow")] if view.status.get("simulated") else [])]
+
+
+def _channels(view: View, traces: Traces, width: int, room: int) -> list[Text]:
+    names = view.stream.channels
+    if room < 2:
+        return []
+    contacts = [contact(view, column) for column in range(len(names))]
+    shown = list(range(len(names)))
+    if len(names) >= room:  # the faulty ones come first
+        shown = sorted(sorted(shown, key=lambda c: (not contacts[c].bad, contacts[c].word == "unused"))[: room - 2])
+    label = min(max(*map(cell_len, names), _LABEL - 1) + 1, max(6, width // 3))
+    cells, rows = max(0, width - label - _CONTACT), max(1, min(3, (room - 1) // len(names)))
+    lines = [Text(f"{'Channel':{label}}{'Contact':{_CONTACT}}Activity, last {cells * COLUMN_S:.1f} s", "dim")]
+    for column in shown:
+        word, bad = contacts[column]
+        style = "bold red" if bad else {"ok": "green", "hum": "yellow"}.get(word, "dim")
+        *upper, base = _trace(traces.of(column, cells), rows)
+        ink = "red" if bad else "cyan"
+        lines += [Text.assemble(" " * (label + _CONTACT), (part, ink)) for part in upper]
+        lines.append(Text.assemble(_fit(names[column], label), (f"{word:{_CONTACT}}", style), (base, ink)))
+    if hidden := [each for column, each in enumerate(contacts) if column not in shown]:
+        faulty = sum(each.bad for each in hidden)
+        lines.append(Text(f"and {len(hidden)} more, {faulty} of them faulty; a taller window shows them", "dim"))
+    return lines
+
+
+def _trace(levels: list[float], rows: int) -> list[str]:
+    """From the top row down."""
+    eighths = [max(1, round(8 * rows * min(1, level / _FULL_LEVEL))) if math.isfinite(level) else 0 for level in levels]
+    return ["".join(_BLOCKS[max(0, min(8, each - 8 * row))] for each in eighths) for row in reversed(range(rows))]
+
+
+def _task(lane: LaneView, width: int, class_rows: int) -> list[Text]:
+    if (step := lane.step) is None:
+        return [_row(lane.name, "waiting for signal")]
+    good = step.signal is Signal.OK
+    measures = _measures(step.values) if good else ""
+    words = measures if measures and not (step.decision or lane.classes) else "  ".join((describe(step), measures))
+    alarming = step.decision or step.values.get("fatigued")
+    headline = _row(lane.name, words.strip(), "bold red" if not good else "bold yellow" if alarming else "")
+    if lane.calibrated:
+        headline.append("  (calibrated)", "dim")
+    shares = step.probabilities if len(step.probabilities) == len(lane.classes) else [math.nan] * len(lane.classes)
+    across = max(1, (width - 2) // _CLASS_CELL)
+    likeliest = sorted(range(len(shares)), key=lambda index: -shares[index])[: across * class_rows]
+    cells = [_share(lane.classes[index], shares[index]) for index in sorted(likeliest)]
+    return [headline, *(Text.assemble("  ", *cells[at : at + across]) for at in range(0, len(cells), across))]
+
+
+def _share(name: str, share: float) -> Text:
+    filled, percent = (round(_BAR * share), f"{share:4.0%}") if math.isfinite(share) else (0, "   -")
+    bar = (("█" * filled, "magenta"), ("·" * (_BAR - filled), "dim"))
+    return Text.assemble(_fit(name, _CLASS_CELL - _BAR - 8), *bar, f" {percent}   ")
+
+
+def _measures(values: dict[str, Any]) -> str:
+    forms = {
+        "mdf_ratio": "frequency {:.0%}",
+        "speed_ratio": "speed {:.0%}",
+        "repetitions": "{} reps",
+        "compensation_deg": "trunk {:.0f}°",
+        "angle_deg": "angle {:.0f}°",
+    }
+    words = [form.format(values[key]) for key, form in forms.items() if isinstance(values.get(key), int | float)]
+    return ", ".join((["FATIGUED"] if values.get("fatigued") else []) + words)
+
+
+def _state(view: View) -> list[Text]:
+    status, lines = view.status, []
+    if robot := status.get("robot"):
+        gate = ": ".join(str(robot[key]) for key in ("state", "reason") if robot.get(key))
+        lines.append(_row("Gate", gate))
+        lines.append(_row("Arm", ("SIMULATED  " if robot.get("simulated") else "") + _joints(robot.get("joints"))))
+    else:
+        lines.append(_row("Arm, gate", "no robot in this run", "dim"))
+    if exercise := status.get("exercise"):
+        count = f"repetition {exercise['repetition']}" if exercise.get("repetition") else None
+        lines.append(
+            _row(
+                "Exercise", ", ".join(map(str, filter(None, (exercise.get("exercise"), count, exercise.get("state")))))
+            )
+        )
+    lost = status["lost_samples"]
+    battery = "no battery report" if view.battery_percent is None else f"battery {view.battery_percent}%"
+    loss = f"{lost} lost ({lost / max(1, lost + view.count):.1%}), {status['bad_frames']} bad frames"
+    worried = not view.connected or (view.battery_percent is not None and view.battery_percent < 15)
+    lines.append(_row("Link", f"{'up' if view.connected else 'DOWN'}, {loss}, {battery}", "bold red" * worried))
+    timing = f"{statistics.median(view.step_s or [0]) * 1000:.2f} ms of {view.budget_s * 1000:.0f}"
+    late = f"{status['deadline_misses']} late, {status['skipped_steps']} skipped, {status['cues']} cues"
+    lines.append(_row("Step", f"{timing} (worst {status['worst_step_ms']:.1f}), {late}"))
+    history = status.get("history") or {"state": "off", "session": ""}
+    lines.append(_row("History", f"{history['state']} {history['session']}", "bold red" * bool(history.get("problem"))))
+    return lines + [_row("Note", notice, "yellow") for notice in status["notices"][-1:]]
+
+
+def _joints(joints: Any) -> str:
+    if isinstance(joints, dict):
+        return ", ".join(f"{name} {_joints(value)}" for name, value in joints.items())
+    if isinstance(joints, list):
+        return " ".join(map(_joints, joints))
+    return f"{joints:.1f}" if isinstance(joints, float) else "unknown" if joints is None else str(joints)

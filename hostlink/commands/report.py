@@ -1,0 +1,52 @@
+"""Write the therapist's report on a patient's history, as one HTML page."""
+
+import argparse
+from datetime import date, datetime
+from pathlib import Path
+
+from edge.cli.arguments import add_json
+from edge.errors import EdgeError
+from edge.formats.files import replacing
+from edge.store.home import Home
+from edge.ui.text import SIMULATED, say, say_json, warn
+from hostlink.assessment.report import section
+from hostlink.report.facts import gather
+from hostlink.report.page import page
+from hostlink.report.plots import VERDICTS
+
+
+def day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} must be a date written as YYYY-MM-DD") from None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, default=Path("report.html"), metavar="FILE", help="report.html")
+    parser.add_argument("--since", type=day, default=date.min, metavar="DATE", help="the first day, as YYYY-MM-DD")
+    parser.add_argument("--until", type=day, default=date.max, metavar="DATE", help="the last day")
+    parser.add_argument("--live-only", action="store_true", help="leave out replayed and simulated sessions")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    home = Home(args.home)
+    if args.output.exists() and args.output.suffix.lower() not in (".html", ".htm"):
+        raise EdgeError(f"{args.output} exists and is not a web page. Choose a name that ends in .html.")
+    facts, assessments = gather(home, args.since, args.until, args.live_only), section(home)
+    for problem in facts.unreadable:
+        warn(f"warning: left out {problem}")
+    if not (facts.sittings or assessments):
+        raise EdgeError(f"{home.path} has no sessions to report on. Check the dates, or run `edge sessions fetch`.")
+    device = home.device
+    html = page(facts, device.patient if device else None, assessments, datetime.now())
+    with replacing(args.output) as file:
+        file.write(html.encode())
+    totals = facts.totals
+    if args.json:
+        counts = {"sessions": totals.sessions, "repetitions": totals.repetitions, "compensations": totals.kinds}
+        verdicts = {verdict: totals.verdicts[verdict] for verdict in VERDICTS}
+        say_json({"file": str(args.output), "simulated": facts.simulated} | counts | verdicts)
+    else:
+        say(f"Wrote {args.output}: {totals.repetitions} repetitions. {SIMULATED if facts.simulated else ''}".strip())

@@ -1,0 +1,1 @@
+"""The therapist's report: one HTML page that needs nothing else."""
