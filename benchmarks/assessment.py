@@ -28,7 +28,7 @@ def with_random_scores(rows: Sequence[Row], seed: int) -> list[Row]:
     rng = np.random.default_rng(seed)
     drawn = {
         person: {
-            name: float(rng.choice(GRADES) if scale.ashworth else rng.integers(scale.top + 1))
+            name: float(rng.choice(GRADES) if scale.ashworth else rng.integers(int(scale.top) + 1))
             for name, scale in SCALES.items()
         }
         for person in sorted({row.person for row in rows})

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from edge.dsp.frontend import FrontEnd
 from edge.dsp.quality import Signal
@@ -17,6 +18,7 @@ MIN_EPOCHS = 10
 MOST_FAULTY = 0.5
 PAUSE_BELOW = 0.1  # of the way from the recording's quiet level to its firm one
 ENVELOPE_S = 0.1
+_LOUDEST_REST = 0.06  # of a firm contraction, for a recording with no rest in it
 _BATCH = 256
 
 
@@ -42,11 +44,12 @@ def epoch_features(filtered: Floats) -> Floats:
 
 
 def cut_epochs(spec: SignalSpec, recording: Recording) -> Epochs:
-    front, left_out = FrontEnd(spec, recording.info), Counter[str]()
+    own = _at_own_levels(spec, recording)
+    front, left_out = FrontEnd(own, recording.info), Counter[str]()
     measures, ends = _Measures(spec), []
     for window in front.replay(recording):
         if (verdict := front.check(window)).signal is Signal.OK:
-            measures.add(window.filtered)
+            measures.add(window.filtered * (own.firm_rms / spec.firm_rms))
             ends.append(window.end)
         else:
             left_out[f"{verdict.signal} on {', '.join(verdict.faulty)}"] += 1
@@ -97,6 +100,18 @@ class _Measures:
         self._features.append(epoch_features(batch))
         newest = np.abs(batch[..., -self._newest :]).reshape(*batch.shape[:2], self._points, -1)
         self._envelope.append(newest.mean(-1).swapaxes(1, 2))
+
+
+def _at_own_levels(spec: SignalSpec, recording: Recording) -> SignalSpec:
+    """People differ manyfold in amplitude, so by a cohort's levels a weak arm could pass for a dead electrode."""
+    windows = FrontEnd(spec, recording.info).replay(recording)
+    powers = np.array([np.vecdot(window.filtered, window.filtered) for window in windows])
+    live = [rms[rms > 0] for rms in np.sqrt(powers.T / spec.window) * spec.firm_rms if (rms > 0).any()]
+    if not live:  # the quality check will name the fault
+        return spec
+    quiet, firm = np.transpose([np.percentile(rms, [5, 95]) for rms in live])
+    floor = min(np.percentile(quiet, 50, method="lower"), _LOUDEST_REST * np.percentile(firm, 50, method="lower"))
+    return replace(spec, firm_rms=float(firm.max()), quiet_rms=float(floor), levels=())
 
 
 def _marked_pauses(recording: Recording, ends: Array, window: int) -> Array:

@@ -3,10 +3,8 @@
 from typing import Literal
 
 import numpy as np
-from msgspec.structs import replace
 
 from edge.dsp.filters import FRACTION_BITS
-from edge.dsp.frontend import FrontEnd
 from edge.formats.manifest import Section, SignalSpec
 from edge.formats.recording import Recording
 from edge.stream import Floats, find_channels
@@ -25,13 +23,8 @@ def plain_spec(recording: Recording, channels: tuple[str, ...], mains_hz: Litera
     mains = mains_hz or _louder_mains(recording, channels)
     sections = _notch(mains, rate) + _band_pass(band, rate)
     window, step = round(EPOCH_S * rate), round(STEP_S * rate)
-    # Any levels serve while the real ones are measured.
-    spec = SignalSpec(rate, channels, recording.unit, band, mains, sections, window, step, 1e4, 1.0)
-    levels = np.array([each.filtered.std(1) for each in FrontEnd(spec, recording.info).replay(recording)])
-    if not (levels > 0).any():  # cutting the epochs will name the fault
-        return spec
-    quiet, firm = np.percentile(levels[levels > 0] * spec.firm_rms, [5, 95])
-    return replace(spec, firm_rms=float(firm), quiet_rms=float(quiet))
+    # Epochs are judged by the recording's own levels, and normalised envelopes need no scale.
+    return SignalSpec(rate, channels, recording.unit, band, mains, sections, window, step, firm_rms=1e4, quiet_rms=1.0)
 
 
 def _band_pass(band_hz: tuple[float, float], rate_hz: float) -> tuple[Section, ...]:

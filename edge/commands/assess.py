@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
     estimator = _estimator(home, args)
     if estimator and (args.channels or args.mains):
         raise EdgeError("the model fixes the channels and the mains. Leave those flags out, or add --no-model.")
-    recording = _read(home, args.recording) if args.recording else _record(home, args, estimator)
+    recording = _read(home, args.recording, estimator) if args.recording else _record(home, args, estimator)
     when, visit = args.date or datetime.now(UTC).replace(microsecond=0), args.visit or ""
     if not args.no_save and (path := stored_path(home, recording.digest)).exists():
         earlier = read_assessment(path)  # assessed again, perhaps with a new model: it is still that visit
@@ -78,8 +78,8 @@ def _estimator(home: Home, args: argparse.Namespace) -> Estimator | None:
     return Estimator(deployed[0]) if deployed else None
 
 
-def _read(home: Home, path: str) -> Recording:
-    recording = read_recording(path)
+def _read(home: Home, path: str, estimator: Estimator | None) -> Recording:
+    recording = read_recording(path, estimator.spec.channels if estimator else ())
     muscles = {name_key(channel): muscle for channel, muscle in home.settings.channels.items()}
     return replace(recording, channels=tuple(muscles.get(name_key(name), name) for name in recording.channels))
 

@@ -1,7 +1,8 @@
 """A score table's recordings, measured by the device's own code."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 from msgspec import structs
@@ -22,7 +23,7 @@ from hostlink.training.filter_design import capped_band, design_sections
 from hostlink.training.signal_spec import choose_channels, resolve_signal
 
 MIN_PEOPLE = 4
-_SURVEYED_S = 40  # of each recording, for the mains and the signal's levels
+_SURVEYED_S = 10  # of each recording, for the mains and a common scale
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,20 @@ class Cohort:
         return self._bands[edge_hz]
 
 
-def load_cohort(recipe: Recipe, rows: Sequence[Row], channels: str | None, progress: Progress) -> Cohort:
+def load_cohort(
+    recipe: Recipe,
+    rows: Sequence[Row],
+    channels: str | None,
+    progress: Progress,
+    read: Callable[[Path], Recording] = read_recording,
+) -> Cohort:
     options_of(recipe)  # a slip there should show before the slow part
     if (people := len({row.person for row in rows})) < MIN_PEOPLE:
         raise EdgeError(
             f"the table scores {people} people, and leaving one out needs at least {MIN_PEOPLE}. Add more. "
             "`edge assess` gives activation levels and co-contraction without a model."
         )
-    recordings = [read_recording(row.recording) for row in progress.track(rows, "Reading recordings")]
+    recordings = [read(row.recording) for row in progress.track(rows, "Reading recordings")]
     return measure_cohort(recipe, rows, recordings, channels, progress)
 
 

@@ -30,6 +30,7 @@ def run_train(args: argparse.Namespace) -> None:
     from hostlink.assessment.screen import show
     from hostlink.assessment.table import read_table
     from hostlink.assessment.training import train
+    from hostlink.importers.flags import read_one
 
     if len(args.recordings) != 1:
         raise EdgeError("an assessment is trained from one score table, which names the recordings. Give only that.")
@@ -42,7 +43,8 @@ def run_train(args: argparse.Namespace) -> None:
         warn(note)
     asked = args.sweep or []
     sweeps = [name for name in SWEEPS if name in asked or "all" in asked]
-    cohort = load_cohort(recipe, table.rows, args.channels, progress)
+    wanted = [*recipe.montage, *(args.channels or "").split(",")]
+    cohort = load_cohort(recipe, table.rows, args.channels, progress, lambda path: read_one(path, args, wanted))
     bundle = train(cohort, progress, sweeps, args.patient)
     save_bundle(bundle, args.output)
     manifest, spec = bundle.manifest, cohort.spec

@@ -1,23 +1,24 @@
 """`best`: an average of small Bayesian ridge regressions, each weighted by its evidence.
 
-A few dozen people cannot support a search, so nothing is tuned. The candidates are no relation at all, each kind of
+A few dozen people cannot support a search, so nothing is tuned on the cohort. The candidates are each kind of
 measure averaged over the muscles, each kind muscle by muscle, each single measure, and everything at once.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import softmax
 
 from edge.stream import Array, Floats
 
-_STRENGTHS = np.array([0.3, 1, 3, 10, 30, 100])  # the prior variance of the relation, over that of the noise
+_STRENGTHS = np.array([1, 3, 10, 30, 100])  # the prior variance of the relation, over that of the noise
 _CONSTANT = 1e-9
 
 
 def fit_linear(summaries: Floats, kinds: Sequence[str], people: Array, scores: Floats) -> tuple[Floats, Floats]:
     """Slopes and intercepts for each column of `scores`. A permutation test passes all its columns at once."""
-    # A person's visits are near copies, so together they count as one observation.
-    share = 1 / np.bincount(people)[people]
+    # A person's visits are neither copies nor independent, so four of them count as two observations.
+    share = 1 / np.sqrt(np.bincount(people)[people])
     count, root = share.sum(), np.sqrt(share)[:, None]
     centre, level = share @ summaries / count, share @ scores / count
     x, y = root * (summaries - centre), root * (scores - level)
@@ -31,11 +32,9 @@ def fit_linear(summaries: Floats, kinds: Sequence[str], people: Array, scores: F
     explained = np.add.reduceat(gain[:, :, None] * np.square(projected), starts, axis=1)
     unexplained = 1 - explained / np.maximum(np.square(y).sum(0), _CONSTANT)
     complexity = np.add.reduceat(np.log1p(_STRENGTHS[:, None] * power), starts, axis=1)
-    # The log odds against no relation, with the noise's variance integrated out.
-    odds = (np.log(prior / len(_STRENGTHS)) - complexity / 2)[:, :, None] - (count - 1) / 2 * np.log(unexplained)
-    top = np.maximum(odds.max((0, 1)), 0)
-    weights = np.exp(odds - top)
-    weights /= weights.sum((0, 1)) + np.exp(-top)
+    # In logarithms, with the noise's variance integrated out.
+    evidence = (np.log(prior / len(_STRENGTHS)) - complexity / 2)[:, :, None] - (count - 1) / 2 * np.log(unexplained)
+    weights = softmax(evidence, axis=(0, 1))
     owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(power)))
     slopes = directions @ (np.einsum("sap,sa->ap", weights[:, owner], gain) * projected)
     return slopes, level - centre @ slopes

@@ -14,7 +14,7 @@ class Options(Strict, frozen=True):
     hidden_nodes: Annotated[int, Meta(ge=1, le=200)] = 15
     ashworth_edge_hz: Annotated[float, Meta(ge=40, le=10_000)] = 200
     iterations: Annotated[int, Meta(ge=1, le=1000)] = 30
-    training_epochs: Annotated[int, Meta(ge=50, le=20_000)] = 600
+    epochs_per_recording: Annotated[int, Meta(ge=4, le=1000)] = 25
     leaking_folds: Annotated[int, Meta(ge=1, le=5)] = 5
     mav: Literal[0, 1] = 1
     rms: Literal[0, 1] = 1

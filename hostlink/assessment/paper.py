@@ -14,7 +14,7 @@ from hostlink.assessment.options import Options
 from hostlink.assessment.validation import correlation, person_folds
 
 PAPER_FOLDS = 5
-_FEWEST_EPOCHS = 4  # of each recording, however large the cohort
+MOST_EPOCHS = 6000  # in all, which bounds the Jacobian
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Study:
 
     def _fit(self, recordings: Iterable[tuple[Floats, float]]) -> Network:
         inputs, scores = zip(*recordings, strict=True)
-        most = max(_FEWEST_EPOCHS, self.options.training_epochs // len(inputs))
+        most = min(self.options.epochs_per_recording, MOST_EPOCHS // len(inputs))
         chosen = [each[np.linspace(0, len(each) - 1, min(most, len(each))).astype(int)] for each in inputs]
         targets = np.repeat(scores, [len(each) for each in chosen])
         return fit_network(np.vstack(chosen), targets, self.options.hidden_nodes, self.options.iterations)

@@ -51,7 +51,8 @@ def parse_table(lines: list[list[str]], path: Path) -> Table:
         raise EdgeError(f"{path} has {len(body)} rows, over the limit of {MAX_ROWS}. Use fewer visits.")
     unknown = [cell for index, cell in enumerate(header) if cell and index not in columns.values()]
     notes = [f"Columns not used: {', '.join(unknown)}"] if unknown else []
-    rows = []
+    # A decimal comma can push just an empty cell past the header, so a longer row is doubtful in itself.
+    rows, width = [], max(len(header), min((len(line) for _, line in body), default=0))
     for number, line in body:
         cells = {key: line[index] if index < len(line) else "" for key, index in columns.items()}
         where = f"{path}, row {number}"
@@ -60,8 +61,8 @@ def parse_table(lines: list[list[str]], path: Path) -> Table:
                 raise EdgeError(f"{where} is a second header in another order. Keep one header.")
         elif cells["recording"].casefold() in _BLANKS:
             notes.append(f"Row {number} names no recording, and is not used")
-        elif any(line[len(header) :]):
-            raise EdgeError(f"{where} has more cells than the header. Put quotes round decimal commas.")
+        elif any(line[len(header) :]) or (len(line) > width and path.suffix.lower() != ".xlsx"):
+            raise EdgeError(f"{where} has more cells than the header. Quote decimal commas, or remove the surplus.")
         elif (row := _row(cells, path, where)).scores:
             rows.append(row)
         else:

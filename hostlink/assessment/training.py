@@ -10,7 +10,7 @@ from edge.assessment.measures import summary_layout
 from edge.assessment.scales import SCALES
 from edge.errors import EdgeError
 from edge.formats.bundle import Bundle
-from edge.formats.manifest import FORMAT, Manifest
+from edge.formats.manifest import FORMAT, Manifest, Origin
 from edge.stream import Array, Floats
 from edge.ui.progress import Progress
 from hostlink.assessment import export
@@ -21,7 +21,6 @@ from hostlink.assessment.options import Options, options_of
 from hostlink.assessment.paper import study
 from hostlink.assessment.sweeps import sweep
 from hostlink.assessment.validation import judge, linear_left_out, p_value, shuffled_scores
-from hostlink.training.job import Job
 
 NETWORK_FOLDS = 6
 USUAL_SDS = 2.0  # how far past the cohort's extremes a measure may lie
@@ -54,7 +53,8 @@ def train(cohort: Cohort, progress: Progress, sweeps: Sequence[str] = (), patien
         "before_after": cohort_change(cohort),
         "sweeps": {name: sweep(cohort, name, fitted, options, progress) for name in sweeps},
     }
-    origins = Job(cohort.recipe, cohort.recordings).origins
+    # The bundle goes to other patients' homes, and files are often named after people.
+    origins = tuple(Origin("a scored visit", each.seconds, each.simulated, each.digest) for each in cohort.recordings)
     manifest = Manifest(FORMAT, cohort.recipe, cohort.spec, origins, None, margins, scores, patient)
     bundle = Bundle(manifest, *_model(cohort, fitted, options))
     self_test(bundle)  # ONNX Runtime must agree with the fit
