@@ -1,5 +1,6 @@
 """Our board's wire protocol, without I/O. The specification is firmware-protocol/SPEC.md."""
 
+from edge.protocol.actuator import ActuatorState, Cause, Enable, Halt, Limits, Move, Query, SetLimits
 from edge.protocol.codec import Decoder, encode
 from edge.protocol.frames import (
     VERSION,
@@ -14,17 +15,30 @@ from edge.protocol.frames import (
     Status,
     Stop,
 )
+from edge.protocol.optional import AskCues, CueState, FilterState, SetFilter
 
 __all__ = [
     "VERSION",
+    "ActuatorState",
+    "AskCues",
     "Buzz",
+    "Cause",
+    "CueState",
     "Decoder",
+    "Enable",
+    "FilterState",
     "Frame",
+    "Halt",
     "Heartbeat",
     "Hello",
     "Identify",
     "Light",
+    "Limits",
+    "Move",
+    "Query",
     "Samples",
+    "SetFilter",
+    "SetLimits",
     "Start",
     "Status",
     "Stop",

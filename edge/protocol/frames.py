@@ -76,6 +76,14 @@ class Buzz(Frame, frozen=True):
     def duration_ms(self) -> int:
         return min(MAX_CUE_MS, max(0, self.pulses * (self.on_ms + self.off_ms) - self.off_ms))
 
+    @property
+    def spans_ms(self) -> list[tuple[int, int]]:
+        """When each pulse starts and ends."""
+        if not (self.strength and self.on_ms):
+            return []
+        starts = range(0, self.duration_ms, self.on_ms + self.off_ms)
+        return [(start, min(start + self.on_ms, MAX_CUE_MS)) for start in starts]
+
 
 class Status(Frame, frozen=True):
     TYPE = 0x83

@@ -15,9 +15,10 @@ from edge.protocol import (
     Stop,
     encode,
 )
-from edge.sources.base import LinkState, Source
+from edge.sources.budget import Capacity, check_fit
 from edge.sources.link import Link, LinkDown
-from edge.sources.timing import Freshness, SampleCounter
+from edge.sources.live import LiveSource
+from edge.sources.timing import SampleCounter
 from edge.stream import Block, StreamInfo, canonical_unit
 
 HANDSHAKE_S = 4.0  # many boards reset when their port opens
@@ -26,21 +27,23 @@ HEARTBEAT_S = 0.5
 REOPEN_AFTER_S = 5.0
 
 
-class BoardSource(Source):
+class BoardSource(LiveSource):
+    shows_cues = True
+
     def __init__(self, link: Link, clock: Clock = SYSTEM_CLOCK, patience_s: float = HANDSHAKE_S) -> None:
-        self.link = LinkState(connected=False)
         self._pipe = link
         self._clock = clock
         self._decoder = Decoder()
         self._open = False
-        self._began: float | None = None
         self._speak_at = self._heard_at = self._sampled_at = clock.now()
         try:
             self.hello = hello = self._handshake(patience_s)
+            capacity: Capacity | None = getattr(link, "capacity", None)
+            warnings = check_fit(hello, capacity) if capacity else []
         except BaseException:
             link.close()
             raise
-        self.info = StreamInfo(
+        info = StreamInfo(
             hello.board,
             hello.rate_millihertz / 1000,
             hello.channels,
@@ -50,34 +53,9 @@ class BoardSource(Source):
             hello.simulated,
             hello.replayed,
         )
-        self._counter = SampleCounter(self.info.rate_hz)
-        self._freshness = Freshness(self.info.rate_hz)
-
-    def now(self) -> float:
-        return 0.0 if self._began is None else self._clock.now() - self._began
-
-    def read(self, wanted: int, timeout: float) -> list[Block]:
-        if self._began is None:  # only now, so that no samples pile up while models load
-            self._began = self._heard_at = self._sampled_at = self._clock.now()
-            self.send(Start())
-        try:
-            self._keep_alive()
-            if not self._open:
-                self._clock.sleep(timeout)
-                return []
-            frames = self._decoder.feed(self._pipe.read(timeout))
-        except LinkDown:
-            self._drop()
-            return []
-        now = self._clock.now()
-        blocks = [block for frame in frames if (block := self._receive(frame))]
-        if frames:
-            self._heard_at = now
-        if blocks:
-            self._sampled_at = now
-            self.link.stale = self._freshness.is_stale(blocks[-1].end, now)
-        self.link.lost_samples, self.link.bad_frames = self._counter.lost, self._decoder.rejected
-        return blocks
+        super().__init__(info, clock)
+        self.link.notices += warnings
+        self._counter = SampleCounter(info.rate_hz)
 
     def send(self, frame: Frame) -> None:
         if self.link.connected:
@@ -90,6 +68,32 @@ class BoardSource(Source):
         self.send(Stop())
         self._drop()
 
+    def _start(self) -> None:
+        self._heard_at = self._sampled_at = self._clock.now()
+        self.send(Start())
+
+    def _take(self, timeout: float) -> list[Block] | None:
+        try:
+            self._keep_alive()
+            if not self._open:
+                self._clock.sleep(timeout)
+                return None
+            data = self._pipe.read(timeout)
+        except LinkDown:
+            self._drop()
+            return None
+        if not data:
+            return None
+        frames, now = self._decoder.feed(data), self._clock.now()
+        blocks = [block for frame in frames if (block := self._receive(frame))]
+        if frames:
+            self._heard_at = now
+        if blocks:
+            self._sampled_at = now
+            self._pace.hear(blocks[-1].end, now)
+        self.link.lost_samples, self.link.bad_frames = self._counter.lost, self._decoder.rejected
+        return blocks
+
     def _handshake(self, patience_s: float) -> Hello:
         give_up = self._clock.now() + patience_s
         while True:
@@ -101,7 +105,8 @@ class BoardSource(Source):
                     break
             except LinkDown as error:
                 problem = error
-                self._drop()
+                self._pipe.close()
+                self._open = False
                 self._clock.sleep(RETRY_S)
             if self._clock.now() >= give_up:
                 raise problem
@@ -109,7 +114,6 @@ class BoardSource(Source):
             raise EdgeError(
                 f"{hello.board} speaks protocol {hello.version}; this release speaks {VERSION}. Upgrade rehab-edge."
             )
-        self.link.connected = True
         self._decoder.rejected = 0  # boot messages and the tail of an earlier stream
         return hello
 
@@ -133,7 +137,8 @@ class BoardSource(Source):
         if self._open and now - self._heard_at > REOPEN_AFTER_S:
             self._drop()
         if not self._open:
-            self._pipe.open()
+            if not self._reopen():
+                return
             self._open, self._heard_at = True, now
         # A board that has reset sends nothing until asked; its hello is answered with Start.
         idle = not self.link.connected or now - self._sampled_at > HEARTBEAT_S
@@ -165,3 +170,7 @@ class BoardSource(Source):
     def _drop(self) -> None:
         self._pipe.close()
         self._open = self.link.connected = False
+
+    def _reopen(self) -> bool:
+        self._pipe.open()
+        return True

@@ -6,21 +6,24 @@ import os
 import select
 import termios
 from contextlib import suppress
+from pathlib import Path
 from typing import Self
 
 import serial
 
 from edge.errors import EdgeError
+from edge.sources.budget import Capacity
 from edge.sources.link import LinkDown
 
 DEFAULT_BAUD = 921_600
 _MAX_READ = 1 << 20
+_UARTS = ("ttyUSB", "ttyAMA", "ttyS")
 
 
 class SerialLink:
     def __init__(self, port: str, baud: int = DEFAULT_BAUD) -> None:
         self.name = port
-        self._baud = baud
+        self.baud = baud
         self._port: serial.Serial | None = None
         self._poll = select.poll()
 
@@ -29,13 +32,20 @@ class SerialLink:
         port, at, baud = address.rpartition("@")
         if not at:
             return cls(address, default_baud)
-        if not baud.isdecimal() or not 300 <= int(baud) <= 12_000_000:
+        if not baud.isdecimal() or len(baud) > 8 or not 300 <= int(baud) <= 12_000_000:
             raise EdgeError(f"{baud!r} is not a baud rate. Write, for example, {port}@{default_baud}.")
         return cls(port, int(baud))
 
+    @property
+    def capacity(self) -> Capacity | None:
+        """Known only for a true UART: native USB and pseudo-terminals ignore the baud rate."""
+        if not Path(self.name).resolve().name.startswith(_UARTS):
+            return None
+        return Capacity(f"{self.name} at {self.baud} baud", self.baud / 10, 0.9, "or use a higher baud rate")
+
     def open(self) -> None:
         try:
-            self._port = serial.Serial(self.name, self._baud, timeout=0, exclusive=True)
+            self._port = serial.Serial(self.name, self.baud, timeout=0, exclusive=True)
             # pyserial's lock stops only programs that ask for it; this stops the rest, except root's.
             fcntl.ioctl(self._port.fileno(), termios.TIOCEXCL)
         except (OSError, ValueError, termios.error) as error:

@@ -1,11 +1,17 @@
 """What a board's sample counter says about loss and delay."""
 
 import math
+from collections import deque
+from statistics import median
 
 MAX_AGE_S = 0.3
 _CLOCK_DRIFT = 0.01
 _SETTLE_S = 1.0
 _LONGEST_GAP_S = 3600
+_PERIOD_S = 1.0
+_ENOUGH_PERIODS = 3
+_UNPROVEN_JITTER_S = 0.1
+_LEAST_JITTER_S = 0.005
 
 
 class SampleCounter:
@@ -49,3 +55,79 @@ class Freshness:
             self._least_delay = delay
         self._end, self._heard = end, now
         return late
+
+    def due(self, end: int) -> float:
+        """The earliest that the samples up to `end` can be expected."""
+        return self._least_delay + end / self._rate_hz if self._end else -math.inf
+
+
+class Pace:
+    """The board's clock against ours. Buffers only add delay, so each second's least delay is free of them.
+
+    A steady slope in that is the true rate. A step is time in which samples went uncounted.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._slopes: deque[float] = deque(maxlen=60)
+        self.periods = 0
+        self.rate_hz: float | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        self._began: float | None = None
+        self._least = math.inf
+        self._least_before: float | None = None
+
+    def hear(self, end: int, now: float) -> float:
+        """Seconds by which the delay has just been found to have stepped up; nearly always 0."""
+        self._least = min(self._least, now - end / self._rate_hz)
+        if self._began is None:
+            self._began = now
+        if (seconds := now - self._began) < _PERIOD_S:
+            return 0.0
+        before, self._least_before, self._least, self._began = self._least_before, self._least, math.inf, now
+        return 0.0 if before is None else self._judge(self._least_before - before, seconds)
+
+    def _judge(self, rise: float, seconds: float) -> float:
+        self.periods += 1
+        self._slopes.append(rise / seconds)
+        if self.periods < _ENOUGH_PERIODS:
+            return rise if rise > _UNPROVEN_JITTER_S else 0.0
+        usual = median(self._slopes)
+        jitter = max(_LEAST_JITTER_S, 5 * median(abs(slope - usual) for slope in self._slopes))
+        steady = [slope for slope in self._slopes if abs(slope - usual) <= jitter]
+        self.rate_hz = self._rate_hz * (1 - sum(steady) / len(steady))
+        step = rise - usual * seconds
+        return step if step > jitter else 0.0
+
+
+class SmallCounter:
+    """Gives indices to samples whose own counter wraps within a second. Only the clock shows whole laps of it."""
+
+    def __init__(self, rate_hz: float, modulus: int) -> None:
+        self.lost = 0
+        self.uncounted = 0  # the part of `lost` that the counter never showed
+        self._rate_hz, self._modulus = rate_hz, modulus
+        self._next = 0
+        self._expected: int | None = None
+
+    def place(self, counter: int, count: int) -> int:
+        ahead = 0 if self._expected is None else (counter - self._expected) % self._modulus
+        self._expected = (counter + count) % self._modulus
+        self.lost += ahead
+        self._next += ahead + count
+        return self._next - count
+
+    def fell_behind(self, seconds: float) -> None:
+        self._skip(int(seconds * self._rate_hz / self._modulus + 0.4) * self._modulus)
+
+    def restart(self, after_s: float) -> None:
+        """The board counts afresh."""
+        self._expected = None
+        self._skip(max(1, round(after_s * self._rate_hz)))
+
+    def _skip(self, samples: int) -> None:
+        self._next += samples
+        self.lost += samples
+        self.uncounted += samples

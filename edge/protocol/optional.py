@@ -1,0 +1,42 @@
+"""Frames that a board may ignore: filtering on the board, and reading its cues back."""
+
+import struct
+from typing import Self
+
+from edge.protocol.frames import Frame
+
+_SECTION = struct.Struct("<5i")
+
+
+class SetFilter(Frame, frozen=True):
+    TYPE = 0x07
+    LAYOUT = struct.Struct("<B")
+    sections: tuple[tuple[int, ...], ...] = ()  # b0, b1, b2, a1, a2 in Q4.28
+
+    def pack(self) -> bytes:
+        return self.LAYOUT.pack(len(self.sections)) + b"".join(_SECTION.pack(*each) for each in self.sections)
+
+    @classmethod
+    def unpack(cls, payload: bytes) -> Self:
+        (count,) = cls.LAYOUT.unpack_from(payload)
+        return cls(tuple(_SECTION.unpack_from(payload, 1 + _SECTION.size * each) for each in range(count)))
+
+
+class FilterState(Frame, frozen=True):
+    TYPE = 0x84
+    LAYOUT = struct.Struct("<BI")
+    sections: int
+    check: int  # the CRC-32 of the filter's answer to the specification's test signal
+
+
+class AskCues(Frame, frozen=True):
+    TYPE = 0x08
+
+
+class CueState(Frame, frozen=True):
+    TYPE = 0x85
+    LAYOUT = struct.Struct("<BBBB")
+    red: int = 0
+    green: int = 0
+    blue: int = 0
+    motor: int = 0

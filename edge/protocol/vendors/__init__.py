@@ -1,0 +1,1 @@
+"""What other makers' boards send, as runs of consecutive samples. No I/O."""

@@ -1,0 +1,83 @@
+"""What all boards share: sleeping until a window's samples are due, and judging their age and rate."""
+
+from abc import abstractmethod
+
+from edge.clock import Clock
+from edge.sources.base import LinkState, Source
+from edge.sources.timing import Freshness, Pace
+from edge.stream import Block, StreamInfo
+
+RATE_WARNING = 0.01
+TRUSTED_PERIODS = 8
+_WAKE_EARLY_S = 0.006
+_UNREAD_VALUES = 1200  # at 24 bits, just under the 4 kB that a terminal holds
+
+
+class LiveSource(Source):
+    shows_cues = False
+
+    def __init__(self, info: StreamInfo, clock: Clock) -> None:
+        self.info = info
+        self.link = LinkState()
+        self._clock = clock
+        self._began: float | None = None
+        self._freshness = Freshness(info.rate_hz)
+        self._pace = Pace(info.rate_hz)
+        self._longest_doze_s = _UNREAD_VALUES / (info.rate_hz * len(info.channels))
+        self._end = 0
+        self._overslept = self._warned_of_rate = False
+
+    @abstractmethod
+    def _start(self) -> None:
+        """Ask for samples."""
+
+    @abstractmethod
+    def _take(self, timeout: float) -> list[Block] | None:
+        """Sleep until bytes arrive, and decode them. None if none came."""
+
+    def now(self) -> float:
+        return 0.0 if self._began is None else self._clock.now() - self._began
+
+    def read(self, wanted: int, timeout: float) -> list[Block]:
+        if self._began is None:  # only now, so that no samples pile up while models load
+            self._began = self._clock.now()
+            self._start()
+        if self.link.frame_listeners:  # an actuator's state must not wait for samples
+            return self._take_and_judge(timeout) or []
+        until = self._clock.now() + timeout
+        blocks = (self._take_and_judge(0) or []) if self._doze(wanted, timeout) else []
+        wanted -= sum(len(block.samples) for block in blocks)
+        # Samples that were already waiting say little of when they came: stay awake for the next ones.
+        self._overslept = wanted <= 0
+        while wanted > 0 and (more := self._take_and_judge(max(0.0, until - self._clock.now()))) is not None:
+            blocks += more
+            wanted -= sum(len(block.samples) for block in more)
+            if self._clock.now() >= until:
+                break
+        return blocks
+
+    def _doze(self, wanted: int, timeout: float) -> bool:
+        """Sleep through the bytes that trickle in before the window can be complete."""
+        spare = self._freshness.due(self._end + wanted) - _WAKE_EARLY_S - self._clock.now()
+        if self._overslept or spare <= 0:
+            return False
+        self._clock.sleep(min(spare, timeout, self._longest_doze_s))
+        return True
+
+    def _take_and_judge(self, timeout: float) -> list[Block] | None:
+        if blocks := self._take(timeout):
+            self._end = blocks[-1].end
+            self.link.stale = self._freshness.is_stale(self._end, self._clock.now())
+            if (measured := self._pace.rate_hz) and measured != self.link.measured_rate_hz:
+                self.link.measured_rate_hz = measured
+                if self._pace.periods >= TRUSTED_PERIODS:
+                    self._judge_rate(measured)
+        return blocks
+
+    def _judge_rate(self, measured: float) -> None:
+        if abs(measured / self.info.rate_hz - 1) > RATE_WARNING and not self._warned_of_rate:
+            self._warned_of_rate = True
+            self.link.notices.append(
+                f"{self.info.name} samples at {measured:.1f} Hz, not {self.info.rate_hz:g} Hz, so the notch may miss "
+                "mains hum. Check the board's clock with `edge link-test`."
+            )

@@ -1,0 +1,59 @@
+"""Serial ports as the system lists them, and what answers on one that the user names."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from serial.tools.list_ports import comports
+
+from edge.errors import EdgeError
+from edge.sources import open_source
+from edge.sources.serial_link import SerialLink
+from edge.stream import StreamInfo
+
+# The Cyton is asked first, because it takes almost any letter as a command. Its two letters may start a BITalino,
+# which the next question stops.
+PROBE_ORDER = ("cyton", "bitalino", "serial", "chords")
+
+_BY_ID = Path("/dev/serial/by-id")
+_CYTON_DONGLE = (0x0403, 0x6015)  # FTDI's FT231X, which other products use too
+_ARDUINO_MAKERS = (0x2341, 0x2A03, 0x1A86, 0x2E8A, 0x303A, 0x0483)
+
+
+class Port(NamedTuple):
+    path: str
+    description: str
+    likely_kind: str
+
+
+def list_ports() -> list[Port]:
+    """Reads only what the kernel already knows. Even opening a port resets some devices."""
+    lasting = {link.resolve(): link for link in sorted(_BY_ID.glob("*"))}
+    ports = []
+    for port in sorted(comports()):
+        if port.device.startswith("/dev/rfcomm"):
+            kind = "bitalino"
+        elif port.vid is None:
+            continue  # a built-in UART says nothing of what is wired to it
+        elif (port.vid, port.pid) == _CYTON_DONGLE:
+            kind = "cyton"
+        else:
+            kind = "chords" if port.vid in _ARDUINO_MAKERS else "serial"
+        path = lasting.get(Path(port.device), port.device)
+        ports.append(Port(str(path), port.product or port.description, kind))
+    return ports
+
+
+def identify(name: str) -> tuple[str, StreamInfo]:
+    """The source and its stream. A bare port is tried as each kind of board in turn."""
+    if not name.startswith(("/", ".")):
+        with open_source(name) as source:
+            return name, source.info
+    link = SerialLink.parse(name)
+    link.open()  # so that a missing or forbidden port is reported as such, and at once
+    link.close()
+    for kind in PROBE_ORDER:
+        try:
+            return identify(f"{kind}:{name}")
+        except EdgeError:
+            continue
+    raise EdgeError(f"no known board answered on {name}. Name its kind, as in chords:{name}, to see why.")

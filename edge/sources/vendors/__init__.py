@@ -1,0 +1,1 @@
+"""Other makers' boards. The module named after a source's kind has `driver_for(address)`."""

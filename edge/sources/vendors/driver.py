@@ -1,0 +1,125 @@
+"""What a vendor's board needs beyond its decoder: a start-up, a start and a stop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
+
+from edge.clock import SYSTEM_CLOCK, Clock
+from edge.protocol import Frame
+from edge.protocol.vendors.packets import Notification, Run
+from edge.sources.link import Link, LinkDown
+from edge.stream import StreamInfo
+
+if TYPE_CHECKING:
+    from edge.sources.ble_link import BleLink
+
+Input = TypeVar("Input", contravariant=True)
+
+_LONGEST_REPLY = 4096
+
+
+class Decoding(Protocol[Input]):
+    @property
+    def modulus(self) -> int: ...
+
+    @property
+    def rejected(self) -> int: ...
+
+    def feed(self, data: Input, /) -> list[Run]: ...
+
+
+class Converter(NamedTuple):
+    name: str
+    rate_hz: float
+    channels: int
+    bits: int
+    signed: bool = False
+    unit: str = "counts"
+    scale: float = 1.0
+    channel_prefix: str = "ch"
+
+    @property
+    def zero(self) -> int:
+        return 0 if self.signed else 1 << self.bits - 1
+
+    @property
+    def info(self) -> StreamInfo:
+        names = tuple(f"{self.channel_prefix}{number}" for number in range(1, self.channels + 1))
+        half = 1 << self.bits - 1
+        rails = (-half * self.scale, (half - 1) * self.scale)
+        return StreamInfo(self.name, self.rate_hz, names, self.unit, self.scale, rails)
+
+
+class Driver(ABC):
+    link: Link
+    decoder: Decoding[bytes] | Decoding[Notification]
+    shows_cues = False
+    battery_percent: int | None = None
+
+    def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
+        self.clock = clock
+
+    @abstractmethod
+    def greet(self) -> Converter:
+        """Set the board up, whatever state it was left in, and make a new `decoder`. May take seconds."""
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    @abstractmethod
+    def poll(self, timeout: float) -> list[Run] | None:
+        """None if nothing arrived."""
+
+    def cue(self, frame: Frame) -> None:  # noqa: B027 - most boards have neither light nor motor
+        pass
+
+
+class SerialDriver(Driver):
+    decoder: Decoding[bytes]
+
+    def __init__(self, link: Link, clock: Clock = SYSTEM_CLOCK) -> None:
+        super().__init__(clock)
+        self.link = link
+
+    def poll(self, timeout: float) -> list[Run] | None:
+        return self.decoder.feed(data) if (data := self.link.read(timeout)) else None
+
+    def ask(self, command: bytes, complete: Callable[[bytes], object], patience_s: float) -> bytes | None:
+        """The reply, or None if it was not complete in time."""
+        self.link.read(0)
+        self.link.write(command)
+        reply, until = b"", self.clock.now() + patience_s
+        while not complete(reply):
+            if (left := until - self.clock.now()) <= 0:
+                return None
+            reply = (reply + self.link.read(left))[-_LONGEST_REPLY:]
+        return reply
+
+    def tell(self, command: bytes, pause_s: float) -> None:
+        self.link.write(command)
+        self.clock.sleep(pause_s)
+
+    def silence(self, board: str, remedy: str) -> LinkDown:
+        return LinkDown(f"no {board} answered on {self.link.name}. {remedy}")
+
+
+class BleDriver(Driver):
+    link: "BleLink"
+    decoder: Decoding[Notification]
+    battery: str
+
+    def __init__(self, link: "BleLink") -> None:
+        super().__init__()
+        self.link = link
+
+    def poll(self, timeout: float) -> list[Run] | None:
+        runs = []
+        for notification in (heard := self.link.receive(timeout)):
+            if notification.characteristic != self.battery:
+                runs += self.decoder.feed(notification)
+            elif len(notification.value) == 1 and notification.value[0] <= 100:
+                self.battery_percent = notification.value[0]
+        return runs if heard else None

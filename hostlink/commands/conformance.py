@@ -1,0 +1,52 @@
+"""Check a board's firmware against the protocol's specification."""
+
+import argparse
+from contextlib import closing, suppress
+
+from edge.cli.arguments import add_json
+from edge.errors import EdgeError
+from edge.protocol import Stop
+from edge.sources.link import Link, LinkDown
+from edge.sources.serial_link import SerialLink
+from edge.ui.text import say, say_json
+from hostlink.conformance import check_board
+from hostlink.conformance.probe import Probe
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--source", required=True, metavar="serial:PORT|ble:NAME")
+    parser.add_argument("--motors", action="store_true", help="also power the joints; nobody may be in the rig")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    results = []
+    with closing(_link(args.source)) as link:
+        link.open()
+        probe = Probe(link)
+        try:
+            for result in check_board(probe, args.motors):
+                results.append(result)
+                if not args.json:
+                    say(f"{result.outcome:12} {result.rule}{result.detail and ': '}{result.detail}")
+        finally:
+            with suppress(LinkDown):
+                probe.send(Stop())
+    failures = sum(result.outcome == "fail" for result in results)
+    if args.json:
+        say_json({"board": probe.hello.board, "ok": not failures, "checks": [each._asdict() for each in results]})
+    else:
+        say(f"{probe.hello.board} fails {failures} of these." if failures else f"{probe.hello.board} conforms.")
+    return 1 if failures else 0
+
+
+def _link(source: str) -> Link:
+    kind, _, address = source.partition(":")
+    if kind == "serial" and address:
+        return SerialLink.parse(address)
+    if kind == "ble" and address:
+        from edge.sources.ble_link import BleLink
+        from edge.sources.ble_profiles import NORDIC_UART
+
+        return BleLink(address, NORDIC_UART)
+    raise EdgeError("only a board that speaks our protocol can conform to it. Use serial:PORT or ble:NAME.")
