@@ -9,7 +9,7 @@ from hostlink.importers.body import Layout
 from hostlink.importers.export import Column, Export, Role, Unreadable
 from hostlink.importers.numbers import is_number, stated_rate, to_number
 from hostlink.importers.plain import plain
-from hostlink.importers.sheet import Sheet, find_samples
+from hostlink.importers.sheet import Sheet, find_samples, is_comment
 
 # From BrainFlow's board descriptions: for each number of columns, the board, its EMG channels and its rates.
 _BRAINFLOW: dict[int, list[tuple[str, int, tuple[int, ...]]]] = {
@@ -57,7 +57,7 @@ def brainflow(sheet: Sheet) -> Layout | None:
     if width < 3 or not rows or any(each.name != f"column {at}" for at, each in enumerate(layout.export.columns, 1)):
         return None
     stamp = next((at for at in (width - 2, width - 1) if 1e9 < _loosely(rows[0][at]) < 4e9), None)
-    if stamp is None or not all(_loosely(row[0]).is_integer() for row in rows[:20]):
+    if stamp is None or sum(_loosely(row[0]).is_integer() for row in rows) < 0.8 * len(rows):
         return None
     seconds = _loosely(rows[-1][stamp]) - _loosely(rows[0][stamp])
     measured = (len(rows) - 1) / seconds if seconds > 0 else math.nan
@@ -92,7 +92,7 @@ def opensignals(sheet: Sheet) -> Layout | None:
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
         raise Unreadable("its OpenSignals header is damaged. Use the file as OpenSignals saved it.") from None
     start = sheet.first_numbers(
-        next((each for each in sheet.filled_from(at + 1) if sheet.rows[each][0][:1] != "#"), at)
+        next((each for each in sheet.filled_from(at + 1) if not is_comment(sheet.rows[each])), at)
     )
     return Layout(Export(sheet.path, "OpenSignals", columns), start)
 

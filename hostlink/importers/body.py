@@ -13,7 +13,7 @@ from edge.ui.progress import Progress
 from hostlink.importers.export import NAMING_ROLES, Column, Export, Role, Unreadable
 from hostlink.importers.numbers import MISSING, decimal_mark, is_number, is_time, to_number, to_seconds
 from hostlink.importers.sheet import COMMA_AND_SPACE, MAX_LINE_CHARS, Sheet, is_comment, is_value
-from hostlink.importers.text import tidy
+from hostlink.importers.text import plainly
 
 BLOCK_CHARS = 1 << 20
 LARGE_BYTES = 32 << 20  # from here on there is a progress bar, and samples are kept as float32
@@ -47,6 +47,7 @@ class BodyReader:
         self._dated = {at for at in self._numeric if columns[at].role is Role.TIME and is_time(_cell(some[0], at))}
         self._line = sheet.skipped + layout.start  # lines read so far
         self._stray: tuple[int, str] | None = None  # harmless only if no samples follow
+        self._passed = self._holed = 0  # the first line without samples; the same, once samples follow it
         self._ended = False
 
     def read(self, file: IO[str], progress: Progress) -> None:
@@ -63,6 +64,10 @@ class BodyReader:
                 self._take(block + file.readline(MAX_LINE_CHARS))
         if self._stray:
             self._layout.export.notes.append(f"its end, from line {self._stray[0]}, is not whole samples: left out.")
+        if self._holed and not self._layout.ragged and not self._layout.export.having(Role.TIME, Role.COUNTER):
+            self._layout.export.notes.append(
+                f"empty lines and comments, from line {self._holed}, are skipped. Write NaN for a missing sample."
+            )
         for at, stored in self._stored.items():
             column = self._columns[at]
             column.values = np.frombuffer(stored, self._types[at])
@@ -111,6 +116,7 @@ class BodyReader:
         for number, line in enumerate(lines, self._line + 1):
             row = self._sheet.cells(line)
             if not any(row) or is_comment(row):
+                self._passed = self._passed or number
                 continue
             if self._layout.until and self._layout.until.fullmatch(row[0]):
                 self._ended = True
@@ -125,6 +131,7 @@ class BodyReader:
                     f"line {number} has {len(row)} cells for {len(self._columns)} columns. Correct it; if its "
                     "numbers have decimal commas, save the file with semicolons between the cells."
                 )
+            self._holed = self._holed or self._passed
             numbers.append([self._number(_cell(row, at), at, number) for at in self._numeric])
             rows.append(row)
         table = np.array(numbers).reshape(len(rows), len(self._numeric))
@@ -135,9 +142,7 @@ class BodyReader:
         if len(row) < self._least:
             return f"has {len(row)} cells, where the other lines have {self._least}"
         cells = [_cell(row, at) for at in self._numeric]
-        if not any(map(is_value, cells)) and not all(
-            cell.casefold().lstrip("-") in (*MISSING, "inf") for cell in cells
-        ):
+        if not any(map(is_value, cells)) and not all(cell.casefold() in MISSING for cell in cells):
             return f"has the text {next(filter(None, cells))[:40]!r} among the samples"
         return None
 
@@ -153,7 +158,7 @@ class BodyReader:
 
     def _codes(self, at: int, cells: list[str]) -> Array:
         known = self._named[at]
-        codes = {cell: known.setdefault(tidy(cell), len(known)) for cell in dict.fromkeys(cells)}
+        codes = {cell: known.setdefault(plainly(cell), len(known)) for cell in dict.fromkeys(cells)}
         if len(known) > MAX_NAMES:
             raise Unreadable(f"{self._columns[at].name} has over {MAX_NAMES} different values. Rename that column.")
         return np.array([codes[cell] for cell in cells], np.int32)

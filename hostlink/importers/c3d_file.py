@@ -1,7 +1,6 @@
 """The analog channels and events of a C3D file."""
 
 import math
-import struct
 import warnings
 from pathlib import Path
 
@@ -11,8 +10,6 @@ import numpy as np
 from hostlink.importers.export import Annotation, Export, Reading, Role, Unreadable
 from hostlink.importers.roles import assign_roles, column_named
 from hostlink.importers.units import unit_of
-
-_DAMAGE = (ValueError, LookupError, ArithmeticError, TypeError, AttributeError, AssertionError, OSError, struct.error)
 
 
 class _Reader(c3d.Reader):
@@ -31,7 +28,9 @@ def read_c3d(path: Path, reading: Reading) -> Export:
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             return _read(path, _Reader(file), reading)
-    except _DAMAGE as error:
+    except (MemoryError, Unreadable):
+        raise
+    except Exception as error:  # the library raises whatever its parser runs into
         raise Unreadable(f"it is a damaged C3D file ({error}). Export it again.") from None
 
 

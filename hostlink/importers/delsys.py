@@ -9,6 +9,7 @@ from hostlink.importers.roles import column_named
 from hostlink.importers.sheet import Sheet
 from hostlink.importers.units import unit_of
 
+_RATE = re.compile(r"[\d.,]+ ?Hz", re.IGNORECASE)
 _RATE_IN_NAME = re.compile(r"\(([\d.,]+ ?Hz)\)", re.IGNORECASE)
 _X = re.compile(r"x ?\[s\]([ ._]?\d+)?", re.IGNORECASE)
 _LABEL = re.compile(r"Label:\s*(.*?)[\s,]*Sampling frequency:\s*(\S+)(?:.*?(?<!Domain )Unit:\s*(\S*))?", re.IGNORECASE)
@@ -22,15 +23,17 @@ def discover(sheet: Sheet) -> Layout | None:
         return None
     start = sheet.first_numbers(modes + 1)
     sensors = next((row for row in reversed(sheet.rows[:modes]) if row), [])
-    kinds, *others = [row for row in sheet.rows[modes + 1 : start] if row] or [[]]
-    rates = next((row for row in others if any(cell.casefold().endswith("hz") for cell in row)), [])
+    between = sheet.rows[modes + 1 : start]
+    kinds = max(between, key=lambda row: sum("(" in cell for cell in row), default=[])
+    rates = next((row for row in between if row is not kinds and any(map(_RATE.fullmatch, row))), [])
     columns: list[Column] = []
     sensor, clock = "", None
     for at, kind in enumerate(kinds):
         sensor = sensors[at] if at < len(sensors) and sensors[at] else sensor
         column = column_named(f"{sensor}: {kind}")
         in_name = _RATE_IN_NAME.search(kind)
-        column.rate_hz = stated_rate(rates[at] if at < len(rates) else in_name[1] if in_name else "")
+        stated = rates[at] if at < len(rates) else in_name[1] if in_name else ""
+        column.rate_hz = stated_rate(stated) if _RATE.fullmatch(stated) else None
         is_clock = "time series" in kind.casefold()
         if is_clock or not re.search("emg|angle", kind, re.IGNORECASE):
             column.role = Role.OTHER
@@ -40,7 +43,7 @@ def discover(sheet: Sheet) -> Layout | None:
 
 
 def emgworks(sheet: Sheet) -> Layout | None:
-    header = sheet.find(_X.pattern + "$")
+    header = next((at for at, row in enumerate(sheet.rows) if any(map(_X.fullmatch, row[:2]))), None)
     opening = range(len(sheet.rows) if header is None else header) if sheet.find("Label:") is not None else ()
     labels = {at: found for at in opening if (found := _LABEL.match(sheet.text(at)))}
     if header is not None:
@@ -58,6 +61,8 @@ def emgworks(sheet: Sheet) -> Layout | None:
         else:
             column.clock = clock
     signals = [column for column in columns if column.role is None]
+    if len(columns) - len(signals) > 1 and any(column.clock is None for column in signals):
+        raise Unreadable("its X[s] columns are not each to the left of their channel. Keep the order of the export.")
     for place, label in enumerate(labels.values()):
         alike = [each for each in signals if each.name.casefold().partition(" [")[0] == label[1].casefold()]
         for column in alike or (signals[place : place + 1] if len(signals) == len(labels) else []):

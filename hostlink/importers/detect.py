@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from edge.errors import EdgeError
 from edge.formats.files import check_file
 from edge.formats.npz import MAX_RECORDING_BYTES, is_npz, read_npz
@@ -42,14 +44,15 @@ def read_export(path: Path, reading: Reading, progress: Progress) -> Export:
     check_file(path, MAX_RECORDING_BYTES, "recording")
     with explained(path):
         export = _read(path, reading, progress)
-        if not any(len(column.samples) for column in export.channels):
+        if all(np.isnan(column.samples).all() for column in export.channels):
             raise Unreadable("it holds no samples. Export it again.")
-        if empty := [column for column in export.having(Role.EMG, Role.ANGLE) if not len(column.samples)]:
+        if empty := [column for column in export.having(Role.EMG, Role.ANGLE) if np.isnan(column.samples).all()]:
             export.notes.append(f"left out, being empty: {listed([column.name for column in empty])}.")
             export.columns = [column for column in export.columns if column not in empty]
         check_guesses(export)
-        if export.format in ("EDF", "C3D", "Vicon Nexus", "OpenSignals") and any(it.guessed for it in export.channels):
-            export.notes.append("no channel is marked as EMG, so all that may be are taken. Choose with --emg.")
+        guessed = [column.name for column in export.channels if column.guessed]
+        if guessed and (len(guessed) < len(export.channels) or export.format not in ("table", "NumPy", "MATLAB")):
+            export.notes.append(f"taken as EMG, though nothing marks them so: {listed(guessed)}. Choose with --emg.")
         settle_timing(export, reading.rate_hz)
         for column in export.having(*NAMING_ROLES):
             if len(column.samples) == len(export.channels[0].samples):
@@ -85,7 +88,10 @@ def _read(path: Path, reading: Reading, progress: Progress) -> Export:
             raise Unreadable(reason)
     if (members := _members(path)) and "[Content_Types].xml" not in members:
         raise Unreadable("it is an archive, but no recording or .xlsx workbook. Unpack it, or export it as CSV.")
-    return read_table(path, reading, progress)
+    export = read_table(path, reading, progress)
+    if sum(name.startswith("xl/worksheets/sheet") for name in members) > 1:
+        export.notes.append("of its sheets, only the first with a table on it is read.")
+    return export
 
 
 def _members(path: Path) -> list[str]:

@@ -2,12 +2,13 @@
 
 import re
 
+from edge.stream import name_key
 from hostlink.importers.body import Layout
 from hostlink.importers.export import Column, Export, Role, Unreadable
 from hostlink.importers.muscles import names_a_muscle
 from hostlink.importers.numbers import MISSING, is_number, is_time, stated_rate
 from hostlink.importers.roles import column_named, role_by_name
-from hostlink.importers.sheet import Sheet, find_samples, is_comment, is_value
+from hostlink.importers.sheet import SPREADSHEET_ERROR, Sheet, find_samples, is_comment, is_value
 from hostlink.importers.text import split_line
 from hostlink.importers.units import SIGNAL_UNITS, is_unit, unit_of
 
@@ -25,7 +26,7 @@ def plain(sheet: Sheet) -> Layout:
     units: list[str] = []
     if len(above) > 1 and _is_units(sheet.rows[above[-1]], sheet.rows[above[-2]]):
         units = sheet.rows[above.pop()]
-    names = _header(sheet, above, width)
+    names = _header(sheet, above, width, export.notes)
     if not names and _is_numbering(sheet, start):
         export.notes.append(f"line {start + 1} only numbers the columns, so it is not taken as samples.")
         start = sheet.first_numbers(start + 1)
@@ -45,11 +46,11 @@ def plain(sheet: Sheet) -> Layout:
         if column.role is None and role_by_name(name) is None:
             column.unit = column.unit or unit
         export.columns.append(column)
-    return Layout(export, start)
+    return Layout(export, start, ragged=_pair_clocks(export.columns))
 
 
 def noraxon(sheet: Sheet) -> Layout | None:
-    keyed = ([cell.casefold() for cell in row] for row in sheet.rows[:50])
+    keyed = ([name_key(cell) for cell in row] for row in sheet.rows[:50])
     found = next(((at, keys) for at, keys in enumerate(keyed) if {"frequency", "begin_time"} <= set(keys)), None)
     if found is None or len(filled := sheet.filled_from(found[0])) < 4:
         return None
@@ -68,15 +69,38 @@ def noraxon(sheet: Sheet) -> Layout | None:
     return layout
 
 
-def _header(sheet: Sheet, above: list[int], width: int) -> list[str]:
+def _pair_clocks(columns: list[Column]) -> bool:
+    """In `time, a, time, b`, each channel has its own time column, and perhaps its own rate."""
+    clocks = [at for at, column in enumerate(columns) if role_by_name(column.name) is Role.TIME]
+    if len(clocks) < 2 or clocks[0] > 0 or any(at + 1 in (*clocks, len(columns)) for at in clocks):
+        return False
+    if any(role_by_name(columns[at + 1].name) for at in clocks):
+        return False
+    for at, column in enumerate(columns):
+        if at in clocks:
+            column.role = Role.OTHER
+        else:
+            column.clock = columns[max(each for each in clocks if each < at)]
+    return True
+
+
+def _header(sheet: Sheet, above: list[int], width: int, notes: list[str]) -> list[str]:
     """The names, taken out of `above`. Of several rows that could be them, the one with most that we know."""
     options = {at: names for at in above[-4:] if (names := _as_names(sheet, at, width))}
-    header = max(options, key=lambda at: (_known(options[at]), len(options[at]) >= width, at), default=None)
+    header = max(
+        options, key=lambda at: (_known(options[at]), len(options[at]) >= width, _worded(options[at]), at), default=None
+    )
     for at in above[-1:] if header is None else above[above.index(header) + 1 :]:
         row = sheet.rows[at]
-        numbers = (any if header is not None else all)(is_number(cell) for cell in row if cell)
-        if numbers and not is_comment(row) and not _RATE.search(sheet.text(at)):
-            raise Unreadable(f"line {at + 1} is neither names nor a whole row of samples. Correct or remove it.")
+        damaged = any(map(_is_sample, row)) if header is None else any(is_number(it) or _is_sample(it) for it in row)
+        prose = is_comment(row) or _RATE.search(sheet.text(at)) or (header is None and len(row) == 1 < width)
+        if not prose and (damaged or all(is_number(cell) for cell in row if cell)):
+            raise Unreadable(
+                f"line {at + 1}, {sheet.text(at)[:40]!r}, is neither names nor a whole row of samples. Correct or "
+                "remove it."
+            )
+        if header is not None and not prose:
+            notes.append(f"line {at + 1}, under the names, is skipped.")
     if header is None:
         return []
     above.remove(header)
@@ -95,7 +119,17 @@ def _as_names(sheet: Sheet, at: int, width: int) -> list[str]:
     if prose and _known(row) < 2 and (len(row) != width or any(map(is_number, row)) or width == 1):
         return []
     is_title = sum(map(bool, row)) < 2 and width > 1 and bool(row and row[0])
-    return [] if is_title else row
+    return [] if is_title or any(map(_is_sample, row)) else row
+
+
+def _is_sample(cell: str) -> bool:
+    """What can be no name, although a small whole number can."""
+    numeric = re.fullmatch(r"[\W\d]*\d[\W\d]*", cell) and not re.fullmatch(r"#?\d{1,3}", cell)
+    return bool(numeric or SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def _worded(row: list[str]) -> bool:
+    return not any(map(is_number, row))
 
 
 def _known(row: list[str]) -> int:
@@ -103,7 +137,8 @@ def _known(row: list[str]) -> int:
 
 
 def _is_units(row: list[str], names: list[str]) -> bool:
-    return len(names) >= len(row) and 2 * sum(map(is_unit, row)) > sum(unit_of(cell) is not None for cell in row)
+    stated = [cell for cell in row if unit_of(cell) is not None]
+    return len(names) >= len(row) and (not stated or 2 * sum(map(is_unit, stated)) > len(stated))
 
 
 def _is_numbering(sheet: Sheet, start: int) -> bool:
@@ -117,7 +152,7 @@ def _judge_by_cells(column: Column, cells: list[str], named: bool) -> None:
     filled = [cell for cell in cells if cell.casefold() not in MISSING]
     if role_by_name(column.name) or "emg" in column.name.casefold() or names_a_muscle(column.name):
         return
-    if filled and all(map(is_time, filled)):
+    if 2 * sum(map(is_time, filled)) > len(filled):
         column.role = Role.TIME
     elif not any(map(is_value, filled)) and (filled or not named):
         # Text with a digit in it may be a number gone wrong, which must be reported.

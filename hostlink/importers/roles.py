@@ -30,7 +30,8 @@ _NOT_EMG = re.compile(
     r"|notes?|comments?"
 )
 _PROCESSED = re.compile(r"\w*rms|env(elope)?|rectified|mav|iemg|mdf|mnf")
-_EMG_MAKER = re.compile(r"emg|electromyo|noraxon|myon|cometa|zerowire", re.IGNORECASE)
+_NUMBERED_INPUT = re.compile(r"(ch|chan|channel|sensor|electrode)[ _]?\d+", re.IGNORECASE)
+_EMG_MAKER = re.compile(r"emg|electromyo|noraxon|delsys|trigno|myon|cometa|zerowire", re.IGNORECASE)
 
 
 def column_named(name: str, unit: str | None = None, about: str = "") -> Column:
@@ -50,8 +51,14 @@ def assign_roles(export: Export, reading: Reading) -> None:
     """Settle every column that the format left open, then apply the user's choices."""
     columns = export.columns
     _number_repeats(columns)
+    derived = []
     for column in columns:
-        column.role = column.role or role_by_name(column.name) or _foreign(column)
+        if column.role is None:
+            column.role = role_by_name(column.name) or _foreign(column)
+            if column.role is Role.OTHER and _seems_derived(column):
+                derived.append(column.name)
+    if derived and not reading.emg:
+        export.notes.append(f"left out, being processed or not in volts: {listed(derived)}. Choose with --emg.")
     _choose_emg(export, quiet=bool(reading.emg))
     if reading.emg:
         chosen = [find_column(export, name) for name in reading.emg]
@@ -124,9 +131,16 @@ def _foreign(column: Column) -> Role | None:
     # In `EKG 11: EMG 1` and `EMG 01: ACC X`, the sensor's name comes first and says nothing.
     kind = column.name.rpartition(":")[2]
     words = words_of(kind if _says_emg(kind) or _says_emg(column.name) else column.name)
+    if not _says_emg(column.name + column.about):
+        words += words_of(column.about)
     if any(_NOT_EMG.fullmatch(word) or _PROCESSED.fullmatch(word) for word in words):
         return Role.OTHER
     return None if column.unit in (None, *SIGNAL_UNITS) else Role.OTHER
+
+
+def _seems_derived(column: Column) -> bool:
+    words = words_of(column.name)
+    return (_says_emg(column.name) or names_a_muscle(column.name)) and not any(map(_NOT_EMG.fullmatch, words))
 
 
 def _choose_emg(export: Export, quiet: bool) -> None:
@@ -143,7 +157,7 @@ def _choose_emg(export: Export, quiet: bool) -> None:
             column.role = Role.OTHER
             doubtful.append(column.name)
         else:
-            column.role, column.guessed = Role.EMG, True
+            column.role, column.guessed = Role.EMG, not _NUMBERED_INPUT.fullmatch(split_unit(column.name)[0])
     if doubtful and not quiet:
         export.notes.append(f"left out, since nothing marks them as EMG: {listed(doubtful)}. Choose with --emg.")
 

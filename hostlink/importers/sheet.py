@@ -17,6 +17,7 @@ HEAD_CHARS = 1 << 19
 MAX_LINE_CHARS = 1 << 17
 MAX_COLUMNS = 4096
 COMMA_AND_SPACE = ", "  # parts cells whose decimal mark is a bare comma
+SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/[AV]", re.IGNORECASE)
 TOO_WIDE = "Save one row for each sample and one column for each channel."
 
 
@@ -98,15 +99,18 @@ def find_samples(sheet: Sheet) -> tuple[int, int]:
             )
         )
 
-    return next((at for at, row in enumerate(rows) if fits(row)), rows.index(some[0])), width
+    start = next((at for at, row in enumerate(rows) if fits(row)), rows.index(some[0]))
+    while start and rows[start - 1] and {cell.casefold() for cell in rows[start - 1]} <= MISSING - {"-", "--"}:
+        start -= 1
+    return start, width
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_time(cell)
+    return is_number(cell) or is_time(cell) or cell.casefold().lstrip("-+") in ("inf", "infinity")
 
 
 def is_comment(row: list[str]) -> bool:
-    return bool(row) and row[0].startswith(("#", "%", "//")) and row[0].casefold() not in MISSING
+    return bool(row) and row[0].startswith(("#", "%", "//")) and not SPREADSHEET_ERROR.fullmatch(row[0])
 
 
 def _is_label(cell: str) -> bool:

@@ -6,6 +6,7 @@ import datetime
 import io
 import re
 import tempfile
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -28,6 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _QUOTED = re.compile(r'"[^"]*"')
 _SHEET_START = b"sep=\t\n"
 
@@ -60,7 +62,7 @@ def read_rows(path: Path) -> list[list[str]]:
 
 
 def open_text(path: Path) -> io.TextIOWrapper:
-    """Text with plain line ends. A workbook's first sheet with anything in it comes as tab-separated text."""
+    """Text with plain line ends. A workbook's first sheet with a table on it comes as tab-separated text."""
     with path.open("rb") as file:
         head = file.read(4096)
     if head.startswith(b"PK\x03\x04"):
@@ -97,9 +99,14 @@ def find_separator(lines: Sequence[str]) -> str | None:
 def split_line(line: str, separator: str | None) -> list[str]:
     """Without a separator, cells are parted by runs of spaces."""
     if '"' not in line:
-        return [tidy(cell) for cell in line.split(separator)]
+        return [plainly(cell) for cell in line.split(separator)]
     line = line.strip("\n" if separator else None)
-    return [tidy(cell) for cell in next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))]
+    return [plainly(cell) for cell in next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))]
+
+
+def plainly(cell: str) -> str:
+    """Tidied, and with one spelling for accents and full-width letters."""
+    return tidy(cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_NARROW))
 
 
 def tidy(cell: str) -> str:
@@ -122,7 +129,7 @@ def _sheet_as_text(path: Path) -> IO[bytes]:
                     if (cells := cells + len(row) + 1) > MAX_WORKBOOK_CELLS:
                         raise ValueError(f"it has over {MAX_WORKBOOK_CELLS} cells")
                     line = "\t".join(map(_cell_text, row))
-                    filled = filled or bool(line.strip())
+                    filled = filled or line.strip().count("\t") > 1 or any(type(each) in (int, float) for each in row)
                     text.write(f"{line}\n".encode())
                 if filled:
                     break

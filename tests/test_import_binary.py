@@ -1,0 +1,125 @@
+"""EDF, BDF, C3D, MATLAB and NumPy files."""
+
+import contextlib
+import warnings
+
+import c3d
+import edfio
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lab_files import ARM, EMG, N, read
+from scipy.io import savemat
+
+from edge.errors import EdgeError
+from edge.formats.readers import read_recording
+
+
+def write_edf(path, bdf=False):
+    kind, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
+    values = np.resize(EMG, (1000, 2))
+    emg = {"transducer_type": "EMG electrode", "physical_dimension": "mV", "physical_range": (-2, 2)}
+    signals = [
+        signal(values[:, 0], 500, label="Trigno sensor 1 ", **emg),
+        signal(values[:, 1], 500, label="Trigno sensor 1 ", **emg),
+        signal(values[:2, 0], 1, label="EMG chin", physical_dimension="uV"),
+        signal(values[:200, 0], 100, label="Spare", physical_dimension="uV", physical_range=(-7, 7)),
+        signal(np.arange(200.0), 100, label="Elbow angle", physical_dimension="deg"),
+    ]
+    marks = [edfio.EdfAnnotation(0, None, "Recording starts"), edfio.EdfAnnotation(0.5, 1, "fist")]
+    kind(signals, annotations=marks).write(path)
+    path.write_bytes(path.read_bytes().replace(b"-7      ", b"7       ", 1))  # its minimum is its maximum
+
+
+def write_c3d(path):
+    writer = c3d.Writer(point_rate=100, analog_rate=1000)
+    analog = np.column_stack([EMG[:, 0] * 9, EMG]).T
+    writer.add_frames([(np.zeros((1, 5), np.float32), analog[:, at : at + 10]) for at in range(0, N, 10)])
+    writer.set_point_labels(["LSHO"])
+    writer.set_analog_labels(["Force.Fz1", "Biceps.EMG1", "Triceps.EMG2"])
+    writer.analog_group.add_str("UNITS", "", "N mVmV", 2, 3)
+    events = writer.add_group(9, "EVENT", "")
+    events.add_str("LABELS", "", "restfist", 4, 2)
+    events.add_array("TIMES", "", np.array([[0, 0.01], [0, 0.06]], np.float32))
+    with path.open("wb") as file, warnings.catch_warnings(action="ignore"):
+        writer.write(file)
+
+
+def write_mat(path):
+    names = np.array(["Biceps", "Triceps"], object)
+    savemat(path, {"trial": {"EMG": EMG.T, "Fs": 1000, "labels": names, "units": "mV"}, "acc": EMG}, appendmat=False)
+
+
+def write_mat_73(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["emg"], file["fs"] = EMG.T, [[1000.0]]
+        for name, rows in {"channels": ["Biceps ", "Triceps"], "unit": ["mV"]}.items():
+            file[name] = np.array([list(map(ord, row)) for row in rows], np.uint16).T
+            file[name].attrs["MATLAB_class"] = np.bytes_("char")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def write_vectors(path):
+    with path.open("wb") as file:
+        np.savez(file, biceps=EMG[:, 0], triceps=EMG[:, 1], time=np.arange(N) / 1000, units="mV")
+
+
+@pytest.mark.parametrize("write", [write_c3d, write_mat, write_mat_73, write_vectors])
+def test_formats_are_told_by_content(tmp_path, write):
+    write(path := tmp_path / "export.csv")
+    recording = read_recording(path)
+    assert (recording.channels, recording.rate_hz, recording.unit) == (ARM, 1000, "mV")
+    assert np.allclose(recording.emg, EMG, atol=1e-6)
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+def test_edf_by_transducer_with_annotations_and_an_angle(tmp_path, bdf):
+    write_edf(path := tmp_path / "export", bdf)
+    recording, notes = read(path)
+    assert recording.channels == ("Trigno sensor 1", "Trigno sensor 1 #2") and recording.rails == (-2, 2)
+    assert np.allclose(recording.emg[:N], EMG, atol=1e-4) and "EMG chin is sampled at 1 Hz" in notes
+    assert recording.classes == ("fist",) and np.flatnonzero(recording.label == 0)[[0, -1]].tolist() == [250, 749]
+    assert recording.angle_deg[502] == pytest.approx(100.4, abs=0.01)
+    assert "whole records" in read(path, path.read_bytes()[:-100])[1]
+
+
+def test_c3d_events_label_up_to_the_next(tmp_path):
+    write_c3d(path := tmp_path / "export")
+    recording, _ = read(path)
+    assert recording.classes == ("rest", "fist") and np.bincount(recording.label + 1).tolist() == [10, 50, 60]
+
+
+def test_bare_arrays_need_a_rate_and_one_clear_signal(tmp_path):
+    np.save(path := tmp_path / "a.npy", EMG.T)
+    with pytest.raises(EdgeError, match="--rate"):
+        read(path)
+    assert np.array_equal(read(path, rate_hz=500)[0].emg, EMG)
+    np.savez(path := tmp_path / "b.npz", before=EMG, after=-EMG, fs=500, restimulus=np.arange(N) // 60 * 7)
+    with pytest.raises(EdgeError, match="--variable"):
+        read(path)
+    recording, _ = read(path, variable="after")
+    assert np.array_equal(recording.emg, -EMG) and recording.classes == ("0", "7")
+    np.savez(path, emg=EMG, channels=["a", "b"])
+    assert read(path, rate_hz=500)[0].channels == ("a", "b")
+
+
+def test_pickles_are_not_opened(tmp_path):
+    np.save(path := tmp_path / "a.npy", np.array([{}], object))
+    with pytest.raises(EdgeError, match="Python objects"):
+        read(path)
+
+
+@pytest.mark.parametrize("write", [write_edf, write_c3d, write_mat, write_vectors])
+@given(at=st.integers(0, 1800), flip=st.integers(1, 255))
+def test_a_damaged_file_is_read_or_explained(tmp_path_factory, write, at, flip):
+    whole = tmp_path_factory.getbasetemp() / write.__name__
+    if not whole.exists():
+        write(whole)
+    data = bytearray(whole.read_bytes())
+    data[at] ^= flip
+    with contextlib.suppress(EdgeError):
+        recording, _ = read(whole.with_name("flipped"), bytes(data))
+        assert recording.emg.shape[1] == len(recording.channels)
