@@ -11,6 +11,7 @@ from rich.text import Text
 from edge.dsp.quality import Signal
 from edge.runtime.lane import Lane
 from edge.runtime.session import Session
+from edge.ui.arm import arm_panel
 from edge.ui.text import SIMULATED, printable
 from edge.ui.words import describe
 
@@ -26,6 +27,7 @@ def bar(share: float, style: str) -> Text:
 class Dashboard:
     def __init__(self, session: Session) -> None:
         self._loop, self._coach, self._notices = session.loop, session.coach, session.notices
+        self._reports = session.reports
         self._live = Live(get_renderable=self.render, refresh_per_second=8)
         self._live.start()
 
@@ -37,6 +39,7 @@ class Dashboard:
         title = f"{info.name}: {len(info.channels)} channels at {info.rate_hz:g} Hz"
         return Group(
             *([Text(SIMULATED, "black on yellow")] if self._loop.simulated else []),
+            *([arm_panel(self._reports["robot"]())] if "robot" in self._reports else []),
             *map(_lane_panel, self._loop.lanes),
             Panel(self._status(), title=Text(printable(title)), subtitle="Ctrl-C stops"),
         )
@@ -76,8 +79,11 @@ def _lane_panel(lane: Lane) -> Panel:
         muscles.add_row(Text(printable(name)), Text(step.signal.upper(), "red") if name in step.faulty else level)
     for index, name in enumerate(manifest.classifier.classes if manifest.classifier else ()):
         classes.add_row(Text(printable(name)), bar(step.probabilities[index] if step.probabilities else 0, "magenta"))
+    for name, value in step.values.items():
+        if isinstance(value, float | int | str):
+            classes.add_row(name, Text(printable(f"{value:.2f}" if isinstance(value, float) else str(value))))
     columns.add_row(muscles, "", classes)
     colour = "red" if step.signal is not Signal.OK else "yellow" if step.decision else "default"
-    strength = f"  (strength {step.strength:.1f})" if step.decision else ""
+    strength = f"  (strength {step.strength:.1f})" if step.decision and step.strength else ""
     headline = Text(printable(describe(step) + strength), f"bold {colour}")
     return Panel(Group(headline, "", columns), title=lane.bundle.name, border_style=colour)

@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.errors import EdgeError
 from edge.formats.recording import Recording
+from edge.outputs.actuators.simulated import MotorBoard
 from edge.protocol import Buzz, Frame, Heartbeat, Hello, Identify, Light, Samples, Start, Status, Stop, encode
 from edge.protocol.frames import HOST_TIMEOUT_S, MAX_CHANNELS, MAX_CUE_MS, MAX_PAYLOAD
 from edge.stream import Array
@@ -16,8 +17,15 @@ FRAME_S = 0.032
 
 class Firmware:
     def __init__(
-        self, recording: Recording, show: Callable[[str], None], repeat: bool = False, first_index: int = 0
+        self,
+        recording: Recording,
+        show: Callable[[str], None],
+        repeat: bool = False,
+        first_index: int = 0,
+        joints: int = 0,
     ) -> None:
+        self.motors = MotorBoard(joints) if joints else None
+        self._driving = False
         self.hello, self._counts, self._missing = _digitise(recording)
         self.streaming = False
         self.began: float | None = None  # when sample 0 was taken; Stop rewinds
@@ -52,7 +60,7 @@ class Firmware:
                 self.buzz, self._buzz_until = frame, now + frame.duration_ms / 1000
                 pattern = f"{frame.pulses} x {frame.on_ms} ms at {frame.strength / 255:.0%}"
                 self._show(f"buzz {pattern if frame.duration_ms else 'off'}")
-        return []
+        return self.motors.receive(frame, now) if self.motors else []
 
     def tick(self, now: float, lead_off: int = 0) -> list[Frame]:
         if now - self._heard_at > HOST_TIMEOUT_S:
@@ -61,6 +69,8 @@ class Firmware:
             self._set_light(Light())
         if now >= self._buzz_until:
             self.buzz = Buzz()
+        if self.motors:
+            self._run_motors(self.motors, now)
         frames: list[Frame] = []
         while (end := self._frame_end()) is not None and end <= self._taken(now):
             start = self._position % len(self._counts)
@@ -76,6 +86,12 @@ class Firmware:
     def next_frame_at(self) -> float | None:
         end = self._frame_end()
         return None if end is None or self.began is None else self.began + (end + 0.01) / self._rate_hz
+
+    def _run_motors(self, motors: MotorBoard, now: float) -> None:
+        motors.mechanism.advance(now)
+        if motors.enabled != self._driving:
+            self._show("motors enabled" if motors.enabled else f"motors halted: {motors.cause.name.lower()}")
+        self._driving = motors.enabled
 
     def _frame_end(self) -> int | None:
         if not self.streaming or (self._position >= len(self._counts) and not self._repeat):

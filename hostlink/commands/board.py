@@ -6,6 +6,7 @@ import math
 from edge.cli.arguments import on_stop_signal, positive, share, whole
 from edge.errors import EdgeError
 from edge.formats.readers import read_recording
+from edge.protocol.actuator import MAX_JOINTS
 from edge.runtime.sideline import Sideline
 from edge.stream import StreamInfo, find_channels
 from edge.ui.lines import write_lines
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--source", required=True, metavar="replay:REC")
     parser.add_argument("--loop", action="store_true", help="start the recording again at its end")
     parser.add_argument("--first-index", type=whole, default=0, metavar="N", help="the first sample's index")
+    parser.add_argument("--joints", type=int, choices=range(MAX_JOINTS + 1), default=0, help="simulated motors to add")
     faults = parser.add_argument_group("faults", "AT:FOR is in seconds from the start; without :FOR it lasts.")
     faults.add_argument("--loss", type=share, default=0.0, metavar="P", help="lose this share of frames")
     faults.add_argument("--corrupt", type=share, default=0.0, metavar="P", help="flip a bit in this share")
@@ -44,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     lead_off = tuple(_lead_off(text, recording.info) for text in args.lead_off)
     faults = Faults(args.loss, args.corrupt, args.lump, tuple(args.stall), tuple(args.unplug), lead_off, args.seed)
     log = Sideline(write_lines)
-    board = VirtualBoard(Firmware(recording, log.put, args.loop, args.first_index), faults)
+    board = VirtualBoard(Firmware(recording, log.put, args.loop, args.first_index, args.joints), faults)
     with on_stop_signal(board.stop):
         say(board.port)
         if recording.simulated:

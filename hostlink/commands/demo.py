@@ -1,12 +1,19 @@
-"""Train on a simulated patient and coach them through a virtual board."""
+"""Train on a simulated patient, then coach them or move a simulated arm."""
 
 import argparse
+from contextlib import ExitStack
+from tempfile import TemporaryDirectory
 
 from edge.cli.arguments import positive
 from edge.cli.watch import add_screen_arguments, watch
 from edge.formats.recipe import load_recipe
+from edge.formats.recording import Recording
+from edge.outputs.modes import MODES
 from edge.runtime.session import Session
 from edge.sources import open_source
+from edge.sources.base import Source
+from edge.sources.replay import ReplaySource
+from edge.store.home import Home
 from edge.ui.progress import Progress
 from hostlink.board.firmware import Firmware
 from hostlink.board.port import VirtualBoard
@@ -15,19 +22,32 @@ from hostlink.training.job import Job, train
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seconds", type=positive, default=30, help="how long to coach (30)")
+    parser.add_argument("--mode", choices=["coach", *MODES], default="coach", help="posture cues, or a robot's mode")
+    parser.add_argument("--seconds", type=positive, default=30, help="how long to run (30)")
+    parser.add_argument("--fast", action="store_true", help="replay up to a minute without pacing or a board")
     add_screen_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    recipe = MODES[args.mode].RECIPE if args.mode in MODES else "compensation"
     progress = Progress(True)
-    progress.note("Training on one sitting of a SIMULATED patient, then coaching another.")
-    lesson = simulate("compensation", seconds=120, seed=1)
-    bundle = train(Job(load_recipe("compensation"), [lesson], paper_protocol=False, progress=progress))
-    firmware = Firmware(simulate("compensation", seconds=60, seed=2), show=lambda _: None, repeat=True)
-    with (
-        VirtualBoard(firmware).in_background() as board,
-        open_source(f"serial:{board.port}") as source,
-        Session(source, [bundle]) as session,
-    ):
+    progress.note("Training on one sitting of a SIMULATED patient, then running on another.")
+    lesson = simulate(recipe, seconds=120, seed=1)
+    bundle = train(Job(load_recipe(recipe), [lesson], paper_protocol=False, progress=progress))
+    with ExitStack() as stack:
+        source = stack.enter_context(_source(simulate(recipe, seconds=60, seed=2), args.fast, stack))
+        # A home of its own, so that the demo can neither reach a real robot nor clear a real stop.
+        home = Home(stack.enter_context(TemporaryDirectory(prefix="edge-demo-")))
+        session = stack.enter_context(Session(source, [bundle], home))
+        if args.mode in MODES:
+            from hostlink.board.demo_rig import attach_demo_robot
+
+            attach_demo_robot(session, args.mode)
         watch(session, args)
+
+
+def _source(recording: Recording, fast: bool, stack: ExitStack) -> Source:
+    if fast:
+        return ReplaySource(recording, fast=True)
+    board = stack.enter_context(VirtualBoard(Firmware(recording, show=lambda _: None, repeat=True)).in_background())
+    return open_source(f"serial:{board.port}")

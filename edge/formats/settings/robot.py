@@ -1,7 +1,96 @@
-"""The [robot] table."""
+"""The [robot] table: the rig and its limits. No deploy can change it."""
+
+from ipaddress import ip_address
+from typing import Annotated, Literal
+
+from msgspec import Meta
 
 from edge.formats.files import Strict
 
+MAX_UR_SPEED = 30  # degrees a second; from more, a UR cannot brake within the watchdog's allowance
+
+Name = Annotated[str, Meta(pattern=r"^[a-z][a-z0-9_]{0,31}\Z")]
+Angle = Annotated[float, Meta(ge=-360, le=360)]
+Pin = Annotated[int, Meta(ge=0, le=27)]
+Share = Annotated[float, Meta(ge=-1, le=1)]
+
+_EFFORT_KEYS = {"simulated": "torque_nm", "board": "torque_nm", "dynamixel": "current_a", "ur": "force_n"}
+
+
+class JointSettings(Strict, frozen=True):
+    """Angles are the patient's: flexion, abduction, internal rotation and closing are positive on either side."""
+
+    motor: Annotated[int, Meta(ge=0, le=252)]
+    range_deg: tuple[Angle, Angle]
+    speed_deg_s: Annotated[float, Meta(ge=1, le=180)]
+    acceleration_deg_s2: Annotated[float, Meta(ge=1, le=1000)]
+    torque_nm: Annotated[float, Meta(ge=0.01, le=100)] | None = None
+    current_a: Annotated[float, Meta(ge=0.01, le=5.5)] | None = None
+    force_n: Annotated[float, Meta(ge=1, le=150)] | None = None
+    rest_deg: Angle = 0
+    zero_deg: Angle = 0  # the motor's angle when the joint is at 0
+    reversed: bool = False  # the motor counts down as the joint's angle grows, on a right arm
+    mirrored: bool = False  # on a left arm it turns the other way
+
+    def __post_init__(self) -> None:
+        if self.range_deg[0] >= self.range_deg[1]:
+            raise ValueError("`range_deg` must be [lowest, highest]")
+
+    @property
+    def effort(self) -> float:
+        return self.torque_nm or self.current_a or self.force_n or 0.0
+
 
 class RobotSettings(Strict, frozen=True):
-    pass
+    driver: Literal["simulated", "board", "dynamixel", "ur"]
+    mode: Literal["mirror", "elbow", "hand"]
+    on_stop: Literal["hold", "limp"]
+    joints: Annotated[dict[Name, JointSettings], Meta(min_length=1, max_length=6)]
+    address: str = ""
+    watchdog_ms: Literal[100, 120, 140] = 140
+    clench: bool = True
+    stop_pin: Pin | None = None
+    hand_switch_pin: Pin | None = None
+    arm_pin: Pin | None = None
+    reset_pin: Pin | None = None
+    # A class of `intent`, to how far each joint goes from rest: 1 is the top of its pain-free range, -1 the bottom.
+    movements: dict[str, dict[Name, Share]] = {}  # noqa: RUF012 - msgspec copies it
+
+    def __post_init__(self) -> None:
+        self._check_joints()
+        self._check_driver()
+        pins = [pin for pin in (self.stop_pin, self.hand_switch_pin, self.arm_pin, self.reset_pin) if pin is not None]
+        if len(set(pins)) < len(pins):
+            raise ValueError("each button needs a pin of its own")
+
+    @property
+    def real(self) -> bool:
+        return self.driver != "simulated"
+
+    def _check_joints(self) -> None:
+        if self.mode != "mirror" and self.mode not in self.joints:
+            raise ValueError(f"mode {self.mode} needs a joint named `{self.mode}`")
+        if unknown := {joint for shares in self.movements.values() for joint in shares} - set(self.joints):
+            raise ValueError(f"`movements` names the joint `{min(unknown)}`, which is not in `joints`")
+        key = _EFFORT_KEYS[self.driver]
+        for name, joint in self.joints.items():
+            if {each for each in _EFFORT_KEYS.values() if getattr(joint, each)} != {key}:
+                raise ValueError(f"with the {self.driver} driver, `{name}` must limit its effort by `{key}` alone")
+
+    def _check_driver(self) -> None:
+        motors = sorted(joint.motor for joint in self.joints.values())
+        if len(set(motors)) < len(motors):
+            raise ValueError("each joint needs a `motor` of its own")
+        if self.driver in ("simulated", "board") and motors != list(range(len(motors))):
+            raise ValueError("a board's motors are numbered from 0, without gaps")
+        if self.driver == "dynamixel" and (not self.address or self.stop_pin is None):
+            raise ValueError("the dynamixel driver needs `address`, a serial port, and the stop button's `stop_pin`")
+        if self.driver == "ur":
+            try:
+                ip_address(self.address)
+            except ValueError:
+                raise ValueError("the ur driver needs `address`, the robot's IP address") from None
+            if motors[-1] > 5 or self.on_stop == "limp":
+                raise ValueError('a UR has motors 0 to 5, and can only stop with `on_stop = "hold"`')
+            if any(joint.speed_deg_s > MAX_UR_SPEED for joint in self.joints.values()):
+                raise ValueError(f"`speed_deg_s` may be at most {MAX_UR_SPEED} on a UR")

@@ -1,0 +1,54 @@
+"""Gives a session its robot: the actuator, the buttons, the clench and the control socket's orders."""
+
+from collections.abc import Callable
+
+from edge.errors import EdgeError
+from edge.formats.settings.robot import RobotSettings
+from edge.outputs.actuators import open_actuator
+from edge.runtime.control import Handler, Message
+from edge.runtime.operators import Operators
+from edge.runtime.robot import Robot
+from edge.runtime.session import Session
+from edge.safety.clench import load_clench
+from edge.stream import Block
+
+STOP_COMMAND = "`edge stop` was given"
+_STDIN = 0
+
+
+def attach_robot(session: Session, settings: RobotSettings, replay_allowed: bool = False) -> Robot:
+    operators = session.enter_context(Operators())
+    operators.open_buttons(settings)
+    operators.open_keyboard(_STDIN)
+    device = session.home.device
+    actuator = open_actuator(settings, device.affected if device else None, session.loop.source)
+    robot = Robot(session, settings, actuator, operators, _clench(session, settings), replay_allowed)
+    session.callback(robot.close)
+    session.loop.listeners.append(robot)
+    session.reports["robot"] = robot.report
+    session.busy.append(lambda: robot.gate.engaged)
+
+    def reporting(order: Callable[[], None]) -> Handler:
+        def handle(_: Message) -> Message:
+            order()
+            return robot.report()
+
+        return handle
+
+    session.control.handlers |= {
+        "arm": reporting(robot.arm),
+        "stop": reporting(lambda: robot.stop(STOP_COMMAND)),
+        "reset": reporting(robot.reset),
+    }
+    if settings.driver == "ur":
+        session.notices.append("the Universal Robots driver is EXPERIMENTAL: it has run only against an emulator")
+    return robot
+
+
+def _clench(session: Session, settings: RobotSettings) -> Callable[[list[Block]], str | None] | None:
+    try:
+        detector = load_clench(session.home, session.loop.source.info) if settings.clench else None
+    except EdgeError as error:  # real motors will not arm without it; the rest of the run can go on
+        session.notices.append(f"robot: no stop clench: {error}")
+        return None
+    return detector.push if detector else None

@@ -1,0 +1,48 @@
+"""The simulated arm of `edge demo`, and a stand-in for the carer who arms it."""
+
+from contextlib import suppress
+from typing import Literal
+
+from edge.errors import EdgeError
+from edge.formats.settings.robot import JointSettings, RobotSettings
+from edge.runtime.rigging import attach_robot
+from edge.runtime.robot import Robot
+from edge.runtime.session import Session
+from edge.safety import records
+from edge.safety.gate import State
+from edge.tasks.base import Turn
+
+_RANGES: dict[str, records.Ranges] = {
+    "mirror": {
+        "shoulder_flexion": (0, 70),
+        "shoulder_abduction": (0, 60),
+        "shoulder_rotation": (-40, 40),
+        "elbow": (20, 100),
+    },
+    "elbow": {"elbow": (0, 120)},
+    "hand": {"hand": (0, 60)},
+}
+
+
+class Carer:
+    """Arms once. After a stop the arm stays stopped, as a real one would."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot = robot
+
+    def hear(self, turn: Turn) -> None:
+        if turn.steps and self._robot.gate.state is State.DISARMED:
+            with suppress(EdgeError):  # the signal is not good yet
+                self._robot.arm()
+
+
+def attach_demo_robot(session: Session, mode: Literal["mirror", "elbow", "hand"]) -> None:
+    ranges = _RANGES[mode]
+    joints = {
+        name: JointSettings(motor, ends, speed_deg_s=120, acceleration_deg_s2=600, torque_nm=3)
+        for motor, (name, ends) in enumerate(ranges.items())
+    }
+    settings = RobotSettings("simulated", mode, "hold", joints, clench=False)
+    records.write_ranges(session.home, ranges)
+    records.record_stop_test(session.home, settings)
+    session.loop.listeners.append(Carer(attach_robot(session, settings)))

@@ -1,0 +1,1 @@
+"""Stand-ins for other makers' hardware, written from their published protocols."""
