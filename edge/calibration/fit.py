@@ -73,7 +73,7 @@ def _refit(
     rest, classes, channels = spec.classes.index(spec.rest), np.array(spec.classes), len(electrodes.channels)
     shown = sample.shown(len(classes))
     levels = np.zeros((len(classes), channels))
-    for index in np.flatnonzero(shown):
+    for index in np.flatnonzero(shown).tolist():
         levels[index] = np.log(sample.typical_lengths(index) + 1e-12)
     if shown.any():
         shown &= ~refusal.unseen_movements(levels, shown, rest)

@@ -25,9 +25,9 @@ class Calibration:
 
 
 def pack_calibration(calibration: Calibration) -> bytes:
-    header: dict[str, Any] = {"bundle": calibration.bundle, "time": calibration.time}
+    header: dict[str, Any] = {"bundle": calibration.bundle, "time": calibration.time, **calibration.arrays}
     packed = io.BytesIO()
-    np.savez(packed, format_version=FORMAT, simulated=calibration.simulated, **header | calibration.arrays)
+    np.savez(packed, format_version=FORMAT, simulated=calibration.simulated, **header)
     return packed.getvalue()
 
 

@@ -59,6 +59,10 @@ class Coach:
     def add_task(self, task: str, cues: Cues, classes: list[str]) -> None:
         self._tasks[task] = (cues.pause_s, styles_for(cues, classes))
 
+    @property
+    def signing(self) -> bool:
+        return bool(self._signs)
+
     def sign(self, *signs: Sign) -> None:
         """Give these in turn, in place of any that wait. Until they end, nothing else is cued."""
         self._signs, self._sign_until = deque(signs), None
@@ -71,7 +75,7 @@ class Coach:
             self._latest[step.task] = step
             if step.signal is not Signal.OK:
                 self._bad_at = now
-            elif step.values.get("fatigued") and step.decision and now >= self._next_rest and not self.muted:
+            elif step.values.get("fatigued") and now >= self._next_rest and not (self.muted or self._signs):
                 self._next_rest = now + REST_EVERY_S
                 self.cues += 1
                 self.sign(REST)

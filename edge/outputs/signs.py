@@ -19,6 +19,8 @@ class Sign(NamedTuple):
 ASK = Sign("calibrate", _YELLOW, 3.0, Buzz(_STRENGTH, 4, 300, 200))
 GO = Sign("go", _CYAN, 1.0, Buzz(_STRENGTH, 1, 350, 0))
 REST = Sign("rest", _VIOLET, 3.0, Buzz(_STRENGTH, 2, 750, 400))
+PAUSED = Sign("paused", _VIOLET, 1.0, Buzz(_STRENGTH, 1, 100, 0))
+WAIT = Sign("wait", _VIOLET, 10.0)
 WELL_DONE = Sign("well done", _CYAN, 2.5, Buzz(_STRENGTH, 5, 160, 90))
 REFUSED = Sign("refused", _RED, 2.0, Buzz(_STRENGTH, 1, 1500, 0))
 

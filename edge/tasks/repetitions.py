@@ -60,9 +60,10 @@ class RepetitionCounter:
             stretch.end = now
             stretch.steps += 1
             stretch.doubts += step.doubtful
-            if step.decision:
+            if step.decision and not step.values.get("fatigued"):
                 stretch.decided.update((step.decision, *step.also))
-        elif stretch and now - stretch.end >= PAUSE_S:
+        # A task that counts for itself has windows long enough to bridge the turn of a movement.
+        elif stretch and (now - stretch.end >= PAUSE_S or "repetitions" in step.values):
             return self._close(task)
         return None
 

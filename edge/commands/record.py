@@ -1,0 +1,161 @@
+"""Record a patient for training, with prompts and a contact check."""
+
+import argparse
+import os
+import sys
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from edge.cli.arguments import add_json, on_stop_signal, positive, whole
+from edge.cli.device import add_source_arguments, open_device_source
+from edge.errors import EdgeError
+from edge.exercise.contact import Contact
+from edge.exercise.protocols import SKIN, Protocol, place_of, protocol_for
+from edge.exercise.sitting import Operator, Sitting, Stopped
+from edge.formats.npz import write_npz
+from edge.formats.recipe import Recipe, load_recipe
+from edge.formats.recording import Recording
+from edge.store.home import Home
+from edge.stream import StreamInfo, find_channels, name_key
+from edge.ui.keys import END, at_keyboard, read_key, single_keys
+from edge.ui.text import SIMULATED, say, say_json, warn
+
+_LIMITS = {"repetitions": (1, 100), "hold": (2, 60), "rest": (1, 300)}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recipe", help="a shipped recipe's name, or a .toml file")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE.npz")
+    add_source_arguments(parser)
+    parser.add_argument("--movements", metavar="A,B", help="instead of the recipe's")
+    parser.add_argument("--channels", metavar="A,B", help="record only these")
+    parser.add_argument("--repetitions", type=whole, metavar="N", help="of each movement")
+    parser.add_argument("--hold", type=positive, metavar="S", help="seconds for each movement")
+    parser.add_argument("--rest", type=positive, metavar="S", help="seconds between movements")
+    parser.add_argument("--reference", metavar="WORDS", help="for compensation: a safe movement to calibrate on daily")
+    parser.add_argument("--person", metavar="CODE", help="by default the device's patient")
+    parser.add_argument("--headless", action="store_true", help="plain lines instead of the live screen")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    home, recipe = Home(args.home), load_recipe(args.recipe)
+    protocol = _protocol(recipe, args)
+    _check_output(args.output)
+    person = args.person or (home.device.patient if home.device else None)
+    with open_device_source(home, args) as source:
+        columns = _columns(recipe, source.info, args.channels)
+        sitting = Sitting(source, protocol, Contact(source.info, columns), _operator())
+        early = _lead(sitting, args)
+    if len(sitting.take.marks) < 2:
+        raise EdgeError(f"no movement was recorded, as {early or 'none was seen'}. Nothing was saved; try again.")
+    whole_board = sitting.recording(args.output.name, person)
+    recording = replace(whole_board, emg=whole_board.emg[:, columns], channels=sitting.contact.channels)
+    _sum_up(recording, sitting, protocol, _save(recording, args.output, home), early, args.json)
+    return 0
+
+
+def _protocol(recipe: Recipe, args: argparse.Namespace) -> Protocol:
+    for flag, (low, high) in _LIMITS.items():
+        if getattr(args, flag) is not None and not low <= getattr(args, flag) <= high:
+            raise EdgeError(f"--{flag} must be from {low} to {high}.")
+    protocol = protocol_for(recipe, _names(args.movements))
+    if args.reference is not None and not (protocol.verdicts and 0 < len(args.reference.strip()) <= 100):
+        raise EdgeError("--reference is for `compensation`, and takes up to 100 characters, such as 'lift both arms'.")
+    return replace(
+        protocol,
+        repetitions=args.repetitions or protocol.repetitions,
+        hold_s=args.hold or protocol.hold_s,
+        rest_s=args.rest or protocol.rest_s,
+    )
+
+
+def _names(text: str | None) -> list[str]:
+    return [] if text is None else [name.strip() for name in text.split(",")]
+
+
+def _check_output(path: Path) -> None:
+    """Before the patient has done the work."""
+    if path.suffix.lower() != ".npz":
+        raise EdgeError(f"{path} must end in .npz.")
+    if os.path.lexists(path):
+        raise EdgeError(f"{path} exists, and a recording cannot be made twice. Choose another name.")
+    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise EdgeError(f"cannot write in {path.parent}. Choose another folder.")
+
+
+def _columns(recipe: Recipe, info: StreamInfo, choice: str | None) -> list[int]:
+    has_montage = {name_key(name) for name in info.channels} >= {name_key(name) for name in recipe.montage}
+    wanted = _names(choice) or (recipe.montage if has_montage else ()) or info.channels
+    return list(dict.fromkeys(find_channels(wanted, info)))
+
+
+def _operator() -> Operator:
+    present = at_keyboard()
+
+    def key(awaited: bool) -> str | None:
+        """A script's keys are read only as the therapist's marks."""
+        pressed = read_key() if present else read_key(0.05) if awaited else None
+        return "q" if pressed == END else pressed
+
+    return Operator(key, present)
+
+
+def _lead(sitting: Sitting, args: argparse.Namespace) -> str | None:
+    """Why the sitting ended early, if it did."""
+    with ExitStack() as stack, on_stop_signal(lambda: setattr(sitting, "stopping", True)):
+        if at_keyboard():
+            stack.enter_context(single_keys())
+        if sys.stdout.isatty() and not (args.headless or args.json):
+            from edge.ui.recording import recording_screen
+
+            stack.enter_context(recording_screen(sitting))
+        else:
+            _print_changes(sitting)
+        try:
+            sitting.run(args.reference and args.reference.strip())
+        except (Stopped, EdgeError, OSError) as reason:  # whatever happened, keep what the patient has done
+            return str(reason).rstrip(".")
+    return None
+
+
+def _print_changes(sitting: Sitting) -> None:
+    warn(SKIN)
+    for name in filter(place_of, sitting.contact.channels):
+        warn(f"  {name}: {place_of(name)}")
+
+    def show() -> None:
+        warn(" ".join(filter(None, (sitting.note, sitting.progress and f"[{sitting.progress}]", sitting.headline))))
+        sitting.note = ""
+
+    sitting.on_change = show
+
+
+def _save(recording: Recording, path: Path, home: Home) -> Path:
+    try:
+        write_npz(recording, path)
+    except EdgeError as error:  # such as a stick pulled out
+        path = home.patient_folder("recordings") / f"{recording.digest[:8]}-{path.name}"
+        warn(f"edge: {error} Saving as {path} instead.")
+        write_npz(recording, path)
+    return path
+
+
+def _sum_up(
+    recording: Recording, sitting: Sitting, protocol: Protocol, path: Path, early: str | None, as_json: bool
+) -> None:
+    trials = Counter(mark.name for mark in sitting.take.marks)
+    scarce = [name for name in protocol.verdicts or protocol.movements if trials[name] < 2]
+    if as_json:
+        summary = {"file": str(path), "seconds": recording.seconds, "trials": trials, "ended_early": early}
+        say_json(summary | {"scarce": scarce, "simulated": recording.simulated})
+        return
+    if recording.simulated:
+        say(SIMULATED)
+    say(f"Saved {recording.seconds:.0f} s as {path}: {', '.join(f'{count} {name}' for name, count in trials.items())}.")
+    if early:
+        say(f"It ended early: {early}.")
+    if scarce:
+        say(f"Training needs two repetitions of each; record more of: {', '.join(scarce)}.")

@@ -1,0 +1,122 @@
+"""The patient's screen: one large word or number, and a line or two. Words say everything; colour only repeats it."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from pyfiglet import Figlet
+from rich.align import Align
+from rich.console import Console, ConsoleOptions, Group, RenderResult
+from rich.live import Live
+from rich.text import Text
+
+from edge.calibration.prompts import plain
+from edge.dsp.quality import Signal
+from edge.runtime.session import Session
+from edge.ui.text import printable
+from edge.ui.words import ADVICE
+
+_CORRECTIONS = {
+    "lean_forward": "Keep your back against the chair",
+    "trunk_rotation": "Keep your chest facing forward",
+    "shoulder_elevation": "Let your shoulder drop",
+}
+_MOST_DOTS = 30
+
+
+@dataclass(frozen=True)
+class Card:
+    large: str
+    lines: tuple[str, ...]
+    title: str = ""
+    colour: str = "cyan"
+
+
+@lru_cache(64)
+def large_letters(text: str, width: int) -> str:
+    """As wide as fits: in double blocks, in single ones, or plain."""
+    rows = Figlet("banner", width=1000).renderText(text).rstrip().splitlines()
+    widest = max(len(row.rstrip()) for row in rows)
+    if not (scale := min(2, width // widest)):
+        return text
+    return "\n".join(
+        "".join((" " if cell == " " else "█") * scale for cell in row[:widest].ljust(widest)) for row in rows
+    )
+
+
+def card_for(session: Session) -> Card:
+    work, calibration = session.reports["exercise"](), session.reports["calibration"]()
+    if calibration["state"] != "idle" or work["state"] == "calibrating":
+        return _calibration_card(calibration)
+    state, left = work["state"], str(math.ceil(work["seconds_left"]))
+    title = f"{work['exercise']}, set {work['set']} of {work['sets']}" if work["exercise"] else work["plan"]
+    if state == "done":
+        verdicts, tired = work["verdicts"], ("That is enough for today.",) * work["ended_by_fatigue"]
+        clean = f", {verdicts['clean']} with good posture" if verdicts.get("clean") else ""
+        return Card("WELL DONE", (*tired, f"{sum(verdicts.values())} repetitions{clean}"), title, "green")
+    if state == "resting":
+        return Card(f"REST {left}", (f"Next: {title}",), colour="magenta")
+    if state == "tired":
+        then = "Press the button when you feel ready." if left == "0" else f"Rest for {left} more seconds."
+        return Card("REST", ("Your muscle is getting tired.", then), title, "magenta")
+    if fault := _fault(session):
+        return Card("CHECK", fault, title, "yellow")
+    if state == "working":
+        done, wanted = work["repetition"], work["repetitions"]
+        dots = " ".join("●" * done + "○" * (wanted - done)) if wanted <= _MOST_DOTS else ""
+        return Card(f"{done} / {wanted}", (dots, _correction(session) or work["say"]), title)
+    if state == "ready":
+        return Card(left, ("Get ready", work["say"]), title)
+    last = calibration["last"]
+    refused = (last["message"].capitalize(),) if last["number"] and not last["accepted"] else ()
+    if state == "paused":
+        return Card("PAUSE", (*refused, "Press the button to go on."), title)
+    return Card("AGAIN" if refused else "HELLO", (*refused, "Press the button to begin."), title)
+
+
+def _calibration_card(report: dict[str, Any]) -> Card:
+    if report["state"] != "prompting":
+        return Card("RELAX", ("One moment.",), "Setting up")
+    title = f"Setting up: {report['movement'] + 1} of {report['movements'] + 1}"
+    if not report["movement"]:
+        return Card("STILL", ("Sit still and relax.",), title, "magenta")
+    if report["holding"]:
+        return Card("NOW", (f"Hold: {report['prompt']}",), title)
+    return Card("RELAX", (f"Next: {report['prompt']}",), title, "yellow")
+
+
+def _fault(session: Session) -> tuple[str, ...]:
+    """Only once the buzzer reports it too, so that a moment's fault does not flash the screen."""
+    for lane in session.loop.lanes:
+        if session.coach.showing == "fault" and (step := lane.latest) and step.signal is not Signal.OK:
+            return ADVICE[step.signal].capitalize(), ", ".join(map(plain, step.faulty))
+    return ()
+
+
+def _correction(session: Session) -> str | None:
+    for lane in session.loop.lanes:
+        if (step := lane.latest) and step.decision and step.decision == session.coach.showing != "rest":
+            return f"» {_CORRECTIONS.get(step.decision, f'Mind: {plain(step.decision)}')} «"
+    return None
+
+
+class PatientView:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        card = card_for(self._session)
+        large = Text(large_letters(card.large, options.max_width), f"bold {card.colour}", no_wrap=True)
+        lines = (*card.lines, *[""] * (2 - len(card.lines)))  # always two, so that nothing jumps
+        body = Group(
+            Text(printable(card.title) + "\n\n", justify="center"),
+            Align.center(large),
+            *(Text("\n" + printable(line), "bold", justify="center") for line in lines),
+            Text("\nSIMULATED DATA" * self._session.loop.simulated, "dim", justify="center"),
+        )
+        yield Align.center(body, vertical="middle", height=options.size.height)
+
+
+def patient_screen(session: Session) -> Live:
+    return Live(PatientView(session), screen=True, refresh_per_second=3)

@@ -1,0 +1,52 @@
+"""The screen of `edge record`: where the electrodes go and how they sit, then the prompt."""
+
+import math
+
+from rich.align import Align
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from edge.exercise.contact import HUM
+from edge.exercise.protocols import SKIN, place_of
+from edge.exercise.sitting import Sitting
+from edge.ui.dashboard import bar
+from edge.ui.patient import large_letters
+from edge.ui.text import SIMULATED, printable
+
+_OTHER_ROWS = 13
+
+
+class RecordingView:
+    def __init__(self, sitting: Sitting) -> None:
+        self._sitting = sitting
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        sitting = self._sitting
+        if sitting.take.info.simulated:
+            yield Text(SIMULATED, "black on yellow")
+        yield Text(printable(sitting.headline), "bold", justify="center")
+        if sitting.large:
+            yield Align.center(Text(large_letters(sitting.large, options.max_width), "bold cyan", no_wrap=True))
+        yield Text(printable(f"{sitting.note} {SKIN}" if sitting.placing else sitting.note), justify="center")
+        yield ""
+        yield self._electrodes(max(1, options.size.height - _OTHER_ROWS))
+        keys = "Space begins" if sitting.placing else f"{sitting.progress}   Space pauses, r goes back one"
+        yield Text(f"{keys}, q ends and saves", "dim", justify="center")
+
+    def _electrodes(self, room: int) -> Table:
+        """Faulty ones first, if not all fit."""
+        contact, table = self._sitting.contact, Table.grid(padding=(0, 1))
+        states, faulty = contact.states, contact.faulty
+        rows = list(zip(contact.channels, contact.levels.tolist(), strict=True))
+        for name, level in rows if len(rows) <= room else sorted(rows, key=lambda row: row[0] not in faulty)[:room]:
+            state = Text(states[name].upper(), "red" if name in faulty else "yellow" if states[name] == HUM else "")
+            place = place_of(name) if self._sitting.placing else ""
+            number = str(self._sitting.take.info.channels.index(name) + 1)
+            table.add_row(number, Text(printable(name)), state, bar(math.log10(max(1, level)), "cyan"), place)
+        return table
+
+
+def recording_screen(sitting: Sitting) -> Live:
+    return Live(RecordingView(sitting), screen=True, refresh_per_second=6)
