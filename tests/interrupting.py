@@ -8,7 +8,7 @@ import time
 from contextlib import ExitStack, contextmanager, suppress
 
 from deploying import Bench
-from rigs import at_rest, fed_at, robot_table, watchdog_fired, write_settings
+from robot_rigs import at_rest, fed_at, robot_table, watchdog_fired, write_settings
 from support import simulated, trained
 
 from edge.errors import EdgeError

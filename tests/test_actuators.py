@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 import pytest
-from rigs import ZERO_DEG, Bench, fed_at, watchdog_fired
+from robot_rigs import ZERO_DEG, Bench, fed_at, watchdog_fired
 
 from edge.protocol import dynamixel as dxl
 from edge.protocol.actuator import Cause, Enable, Limits, Move, SetLimits

@@ -3,10 +3,12 @@
 import argparse
 import json
 import os
+import re
 import select
 import shutil
 import termios
 import threading
+import tomllib
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -15,8 +17,8 @@ import numpy as np
 import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
-from rigs import robot_settings, robot_table, write_settings
-from support import FIXTURES, FakeClock, excerpt, simulated, trained
+from robot_rigs import robot_settings, robot_table, write_settings
+from support import FIXTURES, ROOT, FakeClock, excerpt, simulated, trained
 
 from edge.checks.robot import checks
 from edge.cli.main import main
@@ -24,14 +26,17 @@ from edge.errors import EdgeError
 from edge.formats.device import Device as Identity
 from edge.formats.files import write_json
 from edge.outputs.actuators.simulated import MotorBoard
-from edge.runtime import rigging
-from edge.runtime.operators import Operators
+from edge.outputs.modes import MOVEMENTS
+from edge.runtime import operators
 from edge.runtime.parts import robot as part
 from edge.runtime.session import Session
 from edge.safety import records
+from edge.safety.clench import save_clench
+from edge.safety.clench_setup import Classes, choose_clench
 from edge.sources.replay import ReplaySource
 from edge.store.home import Home
 from edge.tasks.base import Step, Turn
+from edge.ui import keys
 
 RANGES = {"elbow": (10, 100), "shoulder_abduction": (0, 60)}
 PINS = {"stop_pin": 17, "hand_switch_pin": 27, "arm_pin": 22, "reset_pin": 23}
@@ -145,18 +150,17 @@ def test_a_stop_in_mid_movement_latches(device, why, happen):
         run.assert_stopped(why)
 
 
-def test_a_clench_stops(device, monkeypatch):
-    class Detector:
-        verdict = None
-
-        def push(self, blocks):
-            return self.verdict if blocks else None
-
-    monkeypatch.setattr(rigging, "load_clench", lambda home, info: Detector())
+def test_a_clench_stops(device):
+    # The simulated patient has no fist, so bending the elbow stands in for one.
+    save_clench(
+        device, choose_clench([simulated(90, 1, "intent")], Classes("elbow_flexion", "rest"), ["brachioradialis"])
+    )
     with Run(device) as run:
-        run.moving()
-        Detector.verdict = "fist clench"
-        run.assert_stopped("fist clench")
+        records.record_stop_test(device, device.settings.robot)
+        run.turns(6)
+        run.order("arm")
+        run.session.loop.run()
+        assert run.report["reason"] == "fist clench" and not run.board.enabled
 
 
 def test_turns_without_a_fresh_step_feed_nothing(device):
@@ -261,17 +265,17 @@ def test_the_buttons(device, pins):
         run.assert_stopped("stop button")
 
 
-def test_any_key_stops_and_the_terminal_is_restored(monkeypatch):
+def test_any_key_stops_and_the_terminal_is_restored(device, monkeypatch):
     ours, theirs = os.openpty()
-    monkeypatch.setattr(os, "tcgetpgrp", lambda _: os.getpgrp())
-    before, orders = termios.tcgetattr(theirs), []
-    with Operators() as operators:
-        operators.open_keyboard(theirs)
+    monkeypatch.setattr(keys, "_STDIN", theirs)
+    monkeypatch.setattr(operators, "at_keyboard", lambda: True)
+    before = termios.tcgetattr(theirs)
+    with Run(device) as run:
+        run.moving()
         os.write(ours, b" ")
         select.select([theirs], [], [], 60)
-        for _ in range(2):
-            operators.serve(lambda *order: orders.append(order))
-    assert orders == [("stop", "a key was pressed")] and termios.tcgetattr(theirs) == before
+        run.assert_stopped("a key")
+    assert termios.tcgetattr(theirs) == before
     os.close(ours), os.close(theirs)
 
 
@@ -341,3 +345,10 @@ def test_unsound_settings_are_refused(home, why, table):
     write_settings(device := Home(home), table)
     with pytest.raises(EdgeError, match=why):
         _ = device.settings
+
+
+def test_the_manuals_settings_load(home):
+    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/robot.md").read_text(), re.DOTALL)
+    assert tomllib.loads(examples[0])["robot"]["movements"] == MOVEMENTS
+    (Home(home).folder() / "settings.toml").write_text(examples[1])
+    assert Home(home).settings.robot.joints["elbow"].effort == 2

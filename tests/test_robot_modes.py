@@ -5,7 +5,7 @@ from itertools import pairwise
 import msgspec
 import pytest
 from rich.console import Console
-from rigs import robot_settings
+from robot_rigs import robot_settings
 from support import simulated, trained
 
 from edge.cli.main import main

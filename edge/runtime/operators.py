@@ -1,16 +1,12 @@
 """The buttons and the keyboard of the people at the gate. The exercise's start button is not among them."""
 
-import os
-import select
-import termios
-import tty
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from typing import Any
+from contextlib import ExitStack
 
 from edge.formats.settings.robot import RobotSettings
 from edge.outputs.buttons import Button, open_button
+from edge.ui.keys import END, at_keyboard, read_key, single_keys
 
 STOP_BUTTON = "the stop button is pressed, or its wire is cut"
 HAND_SWITCH = "the patient's hand switch is pressed, or its wire is cut"
@@ -22,7 +18,7 @@ class Operators(ExitStack):
         self.stop_open = False  # the stop button's circuit was open at some time in this turn
         self._presses: deque[tuple[str, str]] = deque()
         self._stops: dict[str, Button] = {}
-        self._keyboard: int | None = None
+        self._keyboard = False
 
     def open_buttons(self, settings: RobotSettings) -> None:
         for reason, pin in ((STOP_BUTTON, settings.stop_pin), (HAND_SWITCH, settings.hand_switch_pin)):
@@ -32,13 +28,11 @@ class Operators(ExitStack):
             if pin is not None:
                 self._open(pin, order, "")
 
-    def open_keyboard(self, terminal: int) -> None:
+    def open_keyboard(self) -> None:
         """Any key stops. A run in the background, or without a terminal, has no keyboard."""
-        with suppress(OSError, termios.error):
-            if os.tcgetpgrp(terminal) == os.getpgrp():
-                self.callback(_restore, terminal, termios.tcgetattr(terminal))
-                tty.setcbreak(terminal)
-                self._keyboard = terminal
+        if at_keyboard():
+            self.enter_context(single_keys())
+            self._keyboard = True
 
     def held(self) -> str | None:
         return next((reason for reason, button in self._stops.items() if button.pressed), None)
@@ -59,15 +53,7 @@ class Operators(ExitStack):
         return button
 
     def _key_pressed(self) -> bool:
-        if self._keyboard is None or not select.select([self._keyboard], [], [], 0)[0]:
-            return False
-        with suppress(OSError):
-            if os.read(self._keyboard, 4096):
-                return True
-        self._keyboard = None  # the terminal has gone, which is one last stop
-        return True
-
-
-def _restore(terminal: int, mode: list[Any]) -> None:
-    with suppress(termios.error):
-        termios.tcsetattr(terminal, termios.TCSAFLUSH, mode)
+        key = read_key() if self._keyboard else None
+        if key == END:  # Ctrl-D, or a terminal that has gone
+            self._keyboard = at_keyboard()
+        return key is not None

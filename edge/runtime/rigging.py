@@ -13,13 +13,12 @@ from edge.safety.clench import load_clench
 from edge.stream import Block
 
 STOP_COMMAND = "`edge stop` was given"
-_STDIN = 0
 
 
 def attach_robot(session: Session, settings: RobotSettings, replay_allowed: bool = False) -> Robot:
     operators = session.enter_context(Operators())
     operators.open_buttons(settings)
-    operators.open_keyboard(_STDIN)
+    operators.open_keyboard()
     device = session.home.device
     actuator = open_actuator(settings, device.affected if device else None, session.loop.source)
     robot = Robot(session, settings, actuator, operators, _clench(session, settings), replay_allowed)
@@ -28,17 +27,17 @@ def attach_robot(session: Session, settings: RobotSettings, replay_allowed: bool
     session.reports["robot"] = robot.report
     session.busy.append(lambda: robot.gate.engaged)
 
-    def reporting(order: Callable[[], None]) -> Handler:
-        def handle(_: Message) -> Message:
-            order()
+    def reporting(order: Callable[[Message], None]) -> Handler:
+        def handle(request: Message) -> Message:
+            order(request)
             return robot.report()
 
         return handle
 
     session.control.handlers |= {
-        "arm": reporting(robot.arm),
-        "stop": reporting(lambda: robot.stop(STOP_COMMAND)),
-        "reset": reporting(robot.reset),
+        "arm": reporting(lambda _: robot.arm()),
+        "stop": reporting(lambda request: robot.stop(str(request.get("reason") or STOP_COMMAND)[:200])),
+        "reset": reporting(lambda _: robot.reset()),
     }
     if settings.driver == "ur":
         session.notices.append("the Universal Robots driver is EXPERIMENTAL: it has run only against an emulator")
