@@ -56,6 +56,8 @@ class RecordedLink(Clock):
     def now(self) -> float:
         return self._now
 
+    def sleep(self, seconds: float) -> None: ...
+
     def read(self, timeout: float) -> bytes:
         self._now += STEP / RATE_HZ
         return self._reads.popleft()

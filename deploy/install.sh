@@ -48,7 +48,7 @@ else
 fi
 "$opt/$idle/bin/pip" install --quiet --disable-pip-version-check --ignore-installed "${package[@]}"
 "$opt/$idle/bin/python" -P -c 'import edge.runtime.session, edge.tasks.model'
-sync -f "$opt"
+[[ $root ]] || sync -f "$opt"
 ln -sfn "$idle" "$opt/next"
 mv -T "$opt/next" "$opt/current"
 

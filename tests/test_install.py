@@ -12,11 +12,11 @@ from support import FIXTURES, ROOT
 
 from edge.formats.settings import load_settings
 
-PIP = [sys.executable, "-m", "pip"]
+UV = [sys.executable, "-m", "uv"]  # links packages from its cache, where pip would unpack 400 MB each time
 
 
 def call(*command, cwd, check=True):
-    environment = os.environ | {"PYTHON": sys.executable}
+    environment = os.environ | {"PYTHON": sys.executable, "PIP_COMPILE": "false"}
     done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, env=environment)
     assert not (check and done.returncode), done.stdout + done.stderr
     return done
@@ -39,7 +39,7 @@ def check_install(venv, url):
     summary = call(edge, "run", "--bundle", bundle, "--source", source, "--fast", "--json", cwd=cwd).stdout
     assert json.loads(summary)["cues"] == 1
     assert "host extra" in call(edge, "demo", cwd=cwd, check=False).stderr
-    call(*PIP, "--python", venv / "bin/python", "install", "--no-compile", f"rehab-edge[host] @ {url}", cwd=cwd)
+    call(*UV, "pip", "install", "--python", venv, f"rehab-edge[host] @ {url}", cwd=cwd)
     summary = json.loads(call(edge, "demo", "--seconds", 8, "--json", cwd=cwd).stdout)
     assert summary["steps"] > 0 and summary.keys() >= {"cues", "deadline_misses"}
 
@@ -48,15 +48,15 @@ def test_from_a_git_url(copy, tmp_path):
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for command in (["init"], ["add", "."], [*identity, "commit", "-m", "copy"]):
         call("git", *command, cwd=copy)
-    url, venv = f"git+file://localhost{copy}", tmp_path / "venv"  # older pips insist on a host
+    url, venv = f"git+{copy.as_uri()}", tmp_path / "venv"
     call(sys.executable, "-m", "venv", "--without-pip", venv, cwd=tmp_path)
-    call(*PIP, "--python", venv / "bin/python", "install", "--no-compile", f"rehab-edge @ {url}", cwd=tmp_path)
+    call(*UV, "pip", "install", "--python", venv, f"rehab-edge @ {url}", cwd=tmp_path)
     check_install(venv, url)
 
 
 def test_from_a_wheel_by_the_offline_installer(copy, tmp_path):
     wheels, root = tmp_path / "wheels", tmp_path / "root"
-    call(*PIP, "wheel", "--wheel-dir", wheels, copy, cwd=tmp_path)
+    call(sys.executable, "-m", "pip", "wheel", "--wheel-dir", wheels, copy, cwd=tmp_path)
     (tmp_path / "key.pub").write_text("ssh-ed25519 AAAA test\n")
     install = [copy / "deploy/install.sh", "--wheelhouse", wheels, "--root", root, "--ssh-key", "key.pub"]
     call(*install, cwd=tmp_path)
