@@ -49,7 +49,7 @@ class PinCues:
             self._tell("buzz", (frame.strength,), spans)
 
     def watch(self) -> None:
-        if self.keeper.poll() in (None, 0):  # 0: it was asked to end, and has turned everything off
+        if self.keeper.poll() is None:
             return
         if self._restart_at is None:
             self._notices.append("The cue pins failed and are being restarted. Check their wiring if cues are missing.")

@@ -83,8 +83,9 @@ def serve(outputs: list[tuple[str, int, Setter]], source: int) -> None:
 
 
 def main() -> int:
+    # systemd signals both processes at once. This one must outlast the run, and ends when that does.
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, lambda *_: sys.exit(0))
+        signal.signal(number, signal.SIG_IGN)
     try:
         with ExitStack() as stack:
             try:

@@ -102,6 +102,8 @@ class _Connection:
                 self._loop.run_until_complete(self._task)
         except EdgeError as error:
             self.error = error
+        except Exception as error:  # a link that drops in the middle of a call can trip bleak's own assertions
+            self.error = LinkDown(f"the link to {self.name} failed ({error!r}). Switch the board off and on.")
         finally:
             self._end()
             self.settled.set()

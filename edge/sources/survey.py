@@ -29,7 +29,7 @@ def list_ports() -> list[Port]:
     """Reads only what the kernel already knows. Even opening a port resets some devices."""
     lasting = {link.resolve(): link for link in sorted(_BY_ID.glob("*"))}
     ports = []
-    for port in sorted(comports()):
+    for port in sorted(comports(), key=lambda port: port.device):
         if port.device.startswith("/dev/rfcomm"):
             kind = "bitalino"
         elif port.vid is None:

@@ -3,8 +3,9 @@
  *     script BOARD UNIT RATE_MILLIHERTZ SCALE BITS FLAGS JOINTS NAME...
  *
  * It reads:  rx HEX | ms N | sample LEAD_OFF COUNT... | index N | room BYTES_A_POLL | stop OPEN
- *            | joint N POSITION EFFORT HEALTHY
- * It prints: tx MS HEX | cues MS RED GREEN BLUE MOTOR | drive MS JOINT POWERED SETPOINT (the last two on a change)
+ *            | joint N POSITION EFFORT HEALTHY | filter COUNT
+ * It prints: tx MS HEX | filtered COUNT
+ *            and on a change: cues MS RED GREEN BLUE MOTOR | drive MS JOINT POWERED SETPOINT
  */
 #include <inttypes.h>
 #include <stdio.h>
@@ -113,6 +114,8 @@ static void obey(const char *word)
         for (unsigned channel = 0; channel < board.config->channels; channel++)
             counts[channel] = (int32_t)number();
         edge_push(&board, counts, lead_off);
+    } else if (!strcmp(word, "filter")) {
+        printf("filtered %" PRId32 "\n", edge_filter_step(&board.stream.filter, 0, (int32_t)number()));
     } else if (!strcmp(word, "index")) {
         board.stream.taken = (uint32_t)number();
     } else if (!strcmp(word, "room")) {

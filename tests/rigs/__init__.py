@@ -1,0 +1,1 @@
+"""Emulated boards, and the wires and radio that reach them."""
