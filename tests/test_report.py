@@ -33,14 +33,14 @@ class Page(HTMLParser):
         self.texts += [text.strip()] if text.strip() else []
 
 
-def sitting(home, started, decisions, mdf_ratio):
+def sitting(home, started, decisions, mdf_ratio, task="compensation", **reports):
     """A repetition every four seconds, with the given decision in each."""
     recorder = Recorder(Home(home), StreamInfo("board", 100.0, ("a",), "uV", 1.0), print)
     recorder.started = datetime.fromisoformat(started)
-    entries = [[LaneChange(coach(), None, True, False)], Status({"exercise": {"exercise": "<b>reach"}}, [])]
+    entries = [[LaneChange(coach(), None, True, False)], Status({"exercise": {"exercise": "<b>reach"}} | reports, [])]
     for tenth in range(40 * len(decisions)):
         active, end = tenth % 40 < 20, 10 * (tenth + 1)
-        posture = Step("compensation", end, active=active, decision=decisions[tenth // 40] if active else None)
+        posture = Step(task, end, active=active, decision=decisions[tenth // 40] if active else None)
         fatigue = Step("fatigue", end, active=active, values={"mdf_ratio": mdf_ratio, "fatigued": mdf_ratio < 0.9})
         entries.append((Turn(tenth / 10, [Block(end - 10, np.zeros((10, 1)))], [posture, fatigue]), False))
     recorder.write([*entries, Status({}, [], final=True)])
@@ -84,6 +84,14 @@ def test_weeks_of_sessions_make_one_page_with_every_change_marked(home, tmp_path
     for words in ("report: P7", "SIMULATED", "deploy or rollback", "calibration or its", "unreadable: 20260101"):
         assert words in " ".join(page.texts)
     assert answer(capsys, "report", "-o", tmp_path / "r.html", "--since", "2026-03-09")["repetitions"] == 2
+
+
+def test_neither_a_calibration_nor_work_without_a_posture_task_moves_the_clean_share(home):
+    sitting(home, "2026-03-02T09:00:00+00:00", [None, "lean"], 1.0)
+    sitting(home, "2026-03-02T10:00:00+00:00", ["grasp"] * 3, 1.0, task="intent")
+    sitting(home, "2026-03-02T11:00:00+00:00", [None] * 4, 1.0, calibration={"state": "prompting"})
+    totals = gather(Home(home)).totals
+    assert totals.verdicts == {"clean": 1, "compensated": 1, "unknown": 3} and totals.clean_share == 0.5
 
 
 def test_nothing_to_report_is_said_and_no_other_file_is_overwritten(home, tmp_path, capsys):

@@ -2,15 +2,19 @@
 
 import csv
 import io
+import sys
 import tarfile
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import edfio
 import numpy as np
 import pytest
 from history_support import Script, answer, block, provision, record, recording_run, refusal, stored
 from support import FakeClock, excerpt, simulated
+from test_monitor import running
+from test_ssh import sshd  # noqa: F401 - a fixture
 
 from edge.errors import EdgeError
 from edge.formats.readers import read_recording
@@ -65,7 +69,7 @@ def test_a_running_session_is_fetched_as_far_as_it_goes_and_again_later(home, tm
             time.sleep(0.01)
         answer(capsys, *fetch)
         [copy] = stored_sessions(Home(laptop))
-        assert not stored(run).fetched and compare(copy).compared > 20
+        assert not stored(run).fetched and compare(copy).compared > 20 and copy.listing().state == "partial"
         run.loop.run(6)
     answer(capsys, *fetch)
     assert stored(run).fetched and compare(copy).compared == run.loop.tally.steps
@@ -131,3 +135,12 @@ def test_export_reaches_edf_and_names_what_is_wrong(home, tmp_path, capsys, monk
     assert not list(tmp_path.glob("s.*"))
     answer(capsys, *export, tmp_path / "s.EDF", "--seconds", 2)
     assert edfio.read_edf(tmp_path / "s.EDF").duration == 2
+
+
+def test_fetch_and_monitor_work_over_ssh(home, tmp_path, capsys, sshd):  # noqa: F811
+    session = record(home, seconds=2)
+    there = ["--to", f"ssh://device{home}", "--ssh-config", sshd, "--remote-edge", Path(sys.executable).parent / "edge"]
+    assert answer(capsys, "sessions", "fetch", *there, "--home", tmp_path / "laptop") == {"fetched": [session.id]}
+    assert session.fetched
+    with running(home):
+        assert answer(capsys, "monitor", *there)["battery_percent"] == 71

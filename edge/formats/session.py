@@ -68,6 +68,7 @@ class RepetitionRow(Row, frozen=True):
     movement: str | None
     exercise: str | None
     bad_signal: bool
+    posture: bool  # its task judges posture
 
 
 class FatigueRow(Row, frozen=True):

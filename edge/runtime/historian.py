@@ -12,6 +12,7 @@ HAND_OVER_S = 0.5  # with a turn's 0.1 s, this bounds what a crash can lose
 SYNC_S = 5.0
 _UNPACED_BATCHES = 20  # unpaced, this many pass in a few hundredths of a second
 _BACKLOG = 120
+_FOLLOWED = ("exercise", "robot", "calibration")
 
 
 class Historian:
@@ -39,7 +40,7 @@ class Historian:
             self._due = turn.now + HAND_OVER_S
             self._batches += 1
             reports = self._session.reports
-            self._note_status({name: reports[name]() for name in ("exercise", "robot") if name in reports})
+            self._note_status({name: reports[name]() for name in _FOLLOWED if name in reports})
             if self._batches % self._together == 0:
                 self._hand_over(turn.now)
 

@@ -24,7 +24,7 @@ DECISIONS_LOG = f"{DECISIONS}-wal"
 
 class Listing(Strict, frozen=True):
     id: SessionId
-    state: Literal["recording", "complete", "interrupted", "damaged"]
+    state: Literal["recording", "complete", "interrupted", "partial", "damaged"]
     bytes: int
     fetched: bool
     has_signal: bool
@@ -97,7 +97,7 @@ class StoredSession:
             tasks.setdefault(row.task, []).append(row)
         return max(
             tasks.values(),
-            key=lambda rows: (any(row.verdict != "unknown" for row in rows), len(rows)),
+            key=lambda rows: (rows[0].posture, len(rows)),
             default=[],
         )
 
@@ -110,11 +110,12 @@ class StoredSession:
         stored = (self.size, self.fetched, self.has_signal)
         try:
             recording, header, progress, repetitions = self.recording, self.header, self.progress, self.repetitions()
+            partial = (copy := self.copy) and copy.partial
         except (EdgeError, OSError) as error:
             return Listing(self.id, "damaged", *stored, problem=str(error))
         return Listing(
             self.id,
-            "recording" if recording else "complete" if progress.summary else "interrupted",
+            "recording" if recording else "complete" if progress.summary else "partial" if partial else "interrupted",
             *stored,
             header.started,
             header.device,

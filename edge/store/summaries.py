@@ -33,14 +33,16 @@ class Summariser:
         self._fatigue: dict[str, FatigueRow] = {}
         self._states: dict[str, str] = {}
         self._exercise: str | None = None
-        self._exercise_at_work: dict[str, str | None] = {}
+        self._calibrating = False
+        self._at_work: dict[str, tuple[str | None, bool]] = {}
 
     def step(self, step: Step, time: float) -> Iterator[Row]:
         self.steps += 1
         self.bad_steps += step.signal is not Signal.OK
         if step.active or step.values.get("moving"):  # by the end of the pause after it, the plan has moved on
-            self._exercise_at_work[step.task] = self._exercise
-        if done := self._counter.push(step, time):
+            self._at_work[step.task] = (self._exercise, self._calibrating)
+        exercise, calibrating = self._at_work.get(step.task, (None, False))
+        if (done := self._counter.push(step, time)) and not calibrating:
             yield RepetitionRow(
                 done.start,
                 done.end - done.start,
@@ -48,8 +50,9 @@ class Summariser:
                 done.verdict,
                 msgspec.json.encode(done.compensations).decode(),
                 done.movement,
-                self._exercise_at_work.get(step.task),
+                exercise,
                 done.bad_signal,
+                done.task in self.posture_tasks,
             )
         if step.values and (ratio := _number(step.values.get("mdf_ratio"))) is not None:
             last, fatigued = self._fatigue.get(step.task), bool(step.values.get("fatigued"))
@@ -61,6 +64,7 @@ class Summariser:
     def reports(self, reports: dict[str, Any], time: float) -> Iterator[Mark]:
         """A mark for each change in the exercise's or the robot's state."""
         self._exercise = (reports.get("exercise") or {}).get("exercise")
+        self._calibrating = (reports.get("calibration") or {}).get("state") == "prompting"
         for name, keys in _FOLLOWED.items():
             report = reports.get(name) or {}
             text = ": ".join(str(report[key]) for key in keys if report.get(key))

@@ -115,7 +115,7 @@ def _measures(values: dict[str, Any]) -> str:
         "mdf_ratio": "frequency {:.0%}",
         "speed_ratio": "speed {:.0%}",
         "repetitions": "{} reps",
-        "compensation_deg": "trunk {:.0f}°",
+        "compensation_deg": "compensation {:.0f}°",
         "angle_deg": "angle {:.0f}°",
     }
     words = [form.format(values[key]) for key, form in forms.items() if isinstance(values.get(key), int | float)]
@@ -137,6 +137,10 @@ def _state(view: View) -> list[Text]:
                 "Exercise", ", ".join(map(str, filter(None, (exercise.get("exercise"), count, exercise.get("state")))))
             )
         )
+    if (calibration := status.get("calibration")) and (calibration["state"] != "idle" or calibration.get("due")):
+        due = f"due for {', '.join(calibration.get('due', ()))}"
+        doing = calibration.get("prompt") or calibration["state"]
+        lines.append(_row("Calibration", due if doing == "idle" else doing, "yellow"))
     lost = status["lost_samples"]
     battery = "no battery report" if view.battery_percent is None else f"battery {view.battery_percent}%"
     loss = f"{lost} lost ({lost / max(1, lost + view.count):.1%}), {status['bad_frames']} bad frames"

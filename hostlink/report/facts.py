@@ -21,6 +21,7 @@ _LAST_ROWS = 5  # a session's closing fatigue is the median of these
 class Totals:
     sessions: int = 0
     seconds: float = 0.0
+    watched: int = 0  # repetitions that a posture task saw, on good signal or bad
     verdicts: Counter[str] = field(default_factory=Counter)
     kinds: Counter[str] = field(default_factory=Counter)  # repetitions that showed each
     mdf_ratios: list[float] = field(default_factory=list)  # at the end of each session
@@ -32,8 +33,8 @@ class Totals:
 
     @property
     def clean_share(self) -> float | None:
-        """Of all repetitions, so that an unknown one never counts as clean. None if none could be judged."""
-        return self.verdicts["clean"] / self.repetitions if self.repetitions > self.verdicts["unknown"] else None
+        """Unknown repetitions count against it, never for it. None if none could be judged."""
+        return self.verdicts["clean"] / self.watched if self.repetitions > self.verdicts["unknown"] else None
 
     @property
     def mdf_ratio(self) -> float | None:
@@ -42,6 +43,7 @@ class Totals:
     def add(self, other: "Totals") -> None:
         self.sessions += other.sessions
         self.seconds += other.seconds
+        self.watched += other.watched
         self.verdicts += other.verdicts
         self.kinds += other.kinds
         self.mdf_ratios += other.mdf_ratios
@@ -137,7 +139,10 @@ def _sittings(session: StoredSession) -> list[Sitting]:
     at(0)
     for row in session.repetitions():
         sitting, verdict = at(row.time), "unknown" if row.bad_signal else row.verdict
-        one = Totals(verdicts=Counter([verdict]), kinds=Counter(compensations(row) if verdict == "compensated" else ()))
+        kinds = compensations(row) if verdict == "compensated" else []
+        one = Totals(
+            watched=int(row.posture or verdict != "unknown"), verdicts=Counter([verdict]), kinds=Counter(kinds)
+        )
         sitting.totals.add(one)
         if row.exercise:
             sitting.exercises.setdefault(row.exercise, Totals()).add(one)

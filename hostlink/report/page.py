@@ -21,7 +21,8 @@ _ACTIONS = {
 _READING = (
     "A repetition is a stretch of muscle work between two rests. It is <b>clean</b> only if the signal was good "
     "throughout and the model saw no compensation. It is <b>unknown</b> if the signal was bad at any point, the model "
-    "was often unsure, or no task was judging posture. The clean share is of all repetitions, so poor contact cuts it.",
+    "was often unsure, or no task was judging posture.",
+    "Shares are of all repetitions made while posture was being judged, so poor contact lowers the clean share.",
     "One repetition may show several kinds of compensation. Median frequency falls as a muscle tires; 100% is its "
     "level when fresh.",
     "A deploy or a calibration changes how movements are judged, so a jump at such a mark may not be the patient's.",
@@ -96,22 +97,22 @@ def _progress(facts: Facts) -> list[str]:
         "days with a session": len(facts.by_day()),
         "minutes recorded": f"{totals.seconds / 60:.0f}",
         "repetitions": totals.repetitions,
-        "of them clean": _share(totals.clean_share),
-        "of them unknown": totals.verdicts["unknown"],
+        "clean share": _share(totals.clean_share),
+        "unknown": totals.verdicts["unknown"],
         "times fatigued": totals.fatigue_alarms if totals.mdf_ratios else _share(None),
     }
     weeks = (
         [f"{monday:%d %b %Y}", week.sessions, f"{week.seconds / 60:.0f}", *_counts(week), _share(week.mdf_ratio)]
         for monday, week in facts.by_week().items()
     )
-    kinds = ([plots.plain(kind), n, _share(n / totals.repetitions)] for kind, n in totals.kinds.most_common())
+    kinds = ([plots.plain(kind), n, _share(n / totals.watched)] for kind, n in totals.kinds.most_common())
     exercises = ([name, *_counts(each)] for name, each in facts.by_exercise().items())
     latest = next((sitting for sitting in reversed(facts.sittings) if sitting.fatigue), None)
     return [
         '<div class="tiles">' + "".join(f"<p><b>{value}</b>{label}</p>" for label, value in tiles.items()) + "</div>",
         f"<figure>{plots.trend(facts)}</figure>",
         _table("Week by week", ("Week of", "Sessions", "Minutes", *_COUNTS, "End frequency"), weeks),
-        _table("Compensations by kind", ("Kind", "Repetitions", "Share of all"), kinds),
+        _table("Compensations by kind", ("Kind", "Repetitions", "Share"), kinds),
         _table("Exercises", ("Exercise", *_COUNTS), exercises),
         "<h2>Fatigue</h2>",
         f"<figure>{plots.fatigue_course(latest)}</figure>" if latest else "<p>Fatigue was not measured.</p>",

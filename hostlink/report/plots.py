@@ -119,10 +119,10 @@ def _clean_share(axes: Any, facts: Facts) -> None:
 def _kinds(axes: Any, facts: Facts) -> None:
     days = {_noon(day): each for day, each in facts.by_day().items() if each.clean_share is not None}
     for (kind, _), colour, marker in zip(facts.totals.kinds.most_common(_MOST_KINDS), cycle(_COLOURS), _MARKERS):
-        shares = [each.kinds[kind] / each.repetitions for each in days.values()]
+        shares = [each.kinds[kind] / each.watched for each in days.values()]
         axes.plot(list(days), shares, color=colour, marker=marker, linewidth=1, label=plain(kind)[:24], clip_on=False)
     axes.set_title("Compensations by kind, as a share of repetitions")
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, min(1.02, 1.1 * axes.get_ylim()[1]))
     _percent(axes)
     _legend(axes)
 
