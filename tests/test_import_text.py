@@ -77,8 +77,10 @@ def test_every_layout_reads_the_same_however_it_is_saved(path, saving):
         PLAIN.replace("-", "\u2212"),
         PLAIN.replace("mV", "\xb5V").encode("cp1252"),
         PLAIN + "0.12,0.",
+        "time, a,b\n" + lines("{t}, {a},{b}"),
+        "Session 3, 12 March, Ann\n" + lines("{t},{a},{b}"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_other_spellings_of_a_table(path, text):
     recording, _ = read(path, text)
@@ -127,10 +129,11 @@ def with_row(number, row):
         (brainflow(24, 500), {}, "--rate"),
         (",".join(["0.5"] * 5000), {}, "one row for each sample"),
         ("1" * 200_000, {}, "line of over"),
+        ("time,emg,class\n" + lines("{t},{a},{b}"), {}, "class changes at most samples"),
         ("", {}, "no rows of numbers"),
         (bytes(range(256)), {}, "format that is not read"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(path, text, options, message):
     with pytest.raises(EdgeError, match=message):

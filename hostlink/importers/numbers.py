@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from hostlink.importers.export import Unreadable
 
 MISSING = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
-_NUMBER = re.compile(r"[-+\u2212]?(?:\d+(?:[.,'\u2019\u202f]\d+| \d{3})*[.,]?|[.,]\d+)(?:[eE][-+\u2212]?\d+)?")
+_NUMBER = re.compile(r"[-+\u2212]?(?:\d+(?:[., '\u2019\u202f]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+\u2212]?\d+)?")
 _EITHER = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other} '\u2019\u202f]\d{{3}})+(?:[{mark}]\d*)?")

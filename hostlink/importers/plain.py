@@ -133,7 +133,8 @@ def _worded(row: list[str]) -> bool:
 
 
 def _known(row: list[str]) -> int:
-    return sum(bool(role_by_name(cell) or "emg" in cell.casefold() or names_a_muscle(cell)) for cell in row)
+    telling = [cell for cell in row if role_by_name(cell) not in (Role.PERSON, Role.PIECE)]  # titles have these too
+    return sum(bool(role_by_name(cell) or "emg" in cell.casefold() or names_a_muscle(cell)) for cell in telling)
 
 
 def _is_units(row: list[str], names: list[str]) -> bool:

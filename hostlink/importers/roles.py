@@ -43,7 +43,8 @@ def role_by_name(name: str) -> Role | None:
     if _says_emg(name) and "time" not in words:
         return None
     role = next((role for role, form in _BY_NAME.items() if re.fullmatch(form, words)), None)
-    numbered = len(words) <= 2 and any(map(str.isdigit, name))  # T1 and N2 are electrodes
+    # T1 and N2 are electrodes, and `Session 3` is a title.
+    numbered = (len(words) <= 2 or role in (Role.PIECE, Role.PERSON)) and any(map(str.isdigit, name))
     return None if numbered else role
 
 
@@ -100,6 +101,12 @@ def find_column(export: Export, wanted: str) -> Column:
 
 def check_guesses(export: Export) -> None:
     """A column that only ever rises is a clock, and one that holds a few values for long is no muscle."""
+    for column in export.having(Role.LABEL, Role.TRIAL, Role.REP, Role.PIECE, Role.PERSON):
+        if len(values := column.samples) > 20 and np.mean(values[1:] != values[:-1]) > 0.5:
+            raise Unreadable(
+                f"{column.name} changes at most samples, so it cannot mark stretches of a continuous "
+                "signal. Sort the rows by time, or rename that column."
+            )
     for column in export.channels:
         if not column.guessed or len(values := column.samples) < 8:
             continue

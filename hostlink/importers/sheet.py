@@ -130,7 +130,8 @@ def _separator(lines: list[str]) -> str | None:
 
     if plain := next((separator for separator in "\t;|" if share(separator)), None):
         return plain
-    if share(COMMA_AND_SPACE) >= share(",") > 0 and any(re.search(r"\d,\d", line) for line in some):
+    spaced = [cell for line in some for cell in line.strip().split(COMMA_AND_SPACE) if "," in cell.rstrip(",")]
+    if spaced and share(COMMA_AND_SPACE) and all(is_value(cell) and "." not in cell for cell in spaced):
         return COMMA_AND_SPACE
     best = max((",", None), key=share)
     if best == "," and _one_column_of_decimal_commas(lines, some):
