@@ -45,6 +45,11 @@ def test_tables_as_saved_read_like_the_clean_one(tmp_path, saved):
     assert read(tmp_path, saved).rows == read(tmp_path, CLEAN).rows
 
 
+def test_accents_typed_either_way_are_one_person(tmp_path):
+    first, second = read(tmp_path, HEADER + "Ren\u00e9,1,a.npz,3\nRene\u0301,2,b.npz,4\n").rows
+    assert first.person == second.person
+
+
 def test_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in (

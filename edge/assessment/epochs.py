@@ -11,7 +11,7 @@ from edge.dsp.quality import Signal
 from edge.errors import EdgeError
 from edge.formats.manifest import SignalSpec
 from edge.formats.recording import Recording
-from edge.stream import Array, Floats, name_key
+from edge.stream import Array, Block, Floats, name_key
 
 FEATURES = ("mav", "rms", "wl", "zc", "ssc")
 MIN_EPOCHS = 10
@@ -19,6 +19,7 @@ MOST_FAULTY = 0.5
 PAUSE_BELOW = 0.1  # of the way from the recording's quiet level to its firm one
 ENVELOPE_S = 0.1
 _LOUDEST_REST = 0.06  # of a firm contraction, for a recording with no rest in it
+_STRETCHES, _STRETCH_S = 20, 3.0  # enough of a long recording to find its levels
 _BATCH = 256
 
 
@@ -104,7 +105,14 @@ class _Measures:
 
 def _at_own_levels(spec: SignalSpec, recording: Recording) -> SignalSpec:
     """People differ manyfold in amplitude, so by a cohort's levels a weak arm could pass for a dead electrode."""
-    windows = FrontEnd(spec, recording.info).replay(recording)
+    front, stretch = FrontEnd(spec, recording.info), round(_STRETCH_S * spec.rate_hz)
+    stride = max(stretch, len(recording.emg) // _STRETCHES)
+    blocks = [
+        Block(start, recording.emg[start : min(end, start + stretch)].astype(np.float64), join=start == first)
+        for first, end in recording.pieces
+        for start in range(first, end, stride)
+    ]
+    windows = (window for block in blocks for window in front.push(block))
     powers = np.array([np.vecdot(window.filtered, window.filtered) for window in windows])
     live = [rms[rms > 0] for rms in np.sqrt(powers.T / spec.window) * spec.firm_rms if (rms > 0).any()]
     if not live:  # the quality check will name the fault

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
     if estimator and (args.channels or args.mains):
         raise EdgeError("the model fixes the channels and the mains. Leave those flags out, or add --no-model.")
     recording = _read(home, args.recording, estimator) if args.recording else _record(home, args, estimator)
-    when, visit = args.date or datetime.now(UTC).replace(microsecond=0), args.visit or ""
+    when, visit = args.date or datetime.now(UTC), args.visit or ""
     if not args.no_save and (path := stored_path(home, recording.digest)).exists():
         earlier = read_assessment(path)  # assessed again, perhaps with a new model: it is still that visit
         when, visit = args.date or earlier.time, args.visit or earlier.visit

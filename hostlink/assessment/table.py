@@ -1,6 +1,7 @@
 """The score table, as clinicians type it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -74,7 +75,7 @@ def parse_table(lines: list[list[str]], path: Path) -> Table:
 
 def parse_score(text: str, name: str) -> float | None:
     """None for a blank. Raises ValueError, saying what the scale takes."""
-    scale, typed = SCALES[name], text.strip().casefold().removeprefix("'")
+    scale, typed = SCALES[name], unicodedata.normalize("NFKC", text).strip().casefold().removeprefix("'")
     if typed in _BLANKS:
         return None
     if scale.ashworth and re.fullmatch(r"1\s*(\+|plus)", typed):
@@ -106,6 +107,7 @@ def _row(cells: dict[str, str], path: Path, where: str) -> Row:
 
 def _code(text: str) -> str:
     """P01, p1 and P-1 are one person: taken as several, they would be trained on while left out."""
+    text = unicodedata.normalize("NFKC", text)
     runs = re.findall(r"[0-9]+|[^\W\d_]+|[^\w\s.-]", re.sub(r"^([0-9]+)[.,]0+$", r"\1", name_key(text)))
     return " ".join(run.lstrip("0") or "0" for run in runs) or text
 
