@@ -1,0 +1,83 @@
+"""Runs in the peers' environment. Each line in names a function here and a file of its arguments."""
+
+import json
+import sys
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+answers, sys.stdout = sys.stdout, sys.stderr  # LibEMG prints
+warnings.simplefilter("ignore")
+
+import antropy  # noqa: E402
+from libemg.emg_predictor import EMGClassifier  # noqa: E402
+from libemg.feature_extractor import FeatureExtractor  # noqa: E402
+from libemg.filtering import Filter  # noqa: E402
+
+PAPERS_FEATURES = ["RMS", "VAR", "MAV", "WL", "AR"]
+# TSTD is left out: its sample entropy takes 10 ms a channel, which overruns the step.
+GROUPS = ["HTD", "DFTR", "ITD", "HJORTH", "LS4", "LS9", "TDPSD", "TDAR", "COMB", "MSWT"]
+
+extractor = FeatureExtractor()
+kept: dict[str, Any] = {}
+
+
+def make_filter(rate: Any, band: Any, mains: Any) -> Any:
+    filters = Filter(float(rate))
+    filters.install_filters({"name": "bandpass", "cutoff": band.tolist(), "order": 4})
+    filters.install_filters({"name": "notch", "cutoff": float(mains), "bandwidth": 3})
+    return filters
+
+
+def fit(features: Any, label: Any) -> Any:
+    classifier = EMGClassifier("LDA")
+    classifier.fit({"training_features": features, "training_labels": label})
+    return classifier
+
+
+def prepare_steps(windows: Any, label: Any, rate: Any, band: Any, mains: Any) -> None:
+    kept["filter"] = make_filter(rate, band, mains)
+    filtered = np.array([kept["filter"].filter(window).T for window in windows])
+    kept["model"] = fit(extractor.extract_features(PAPERS_FEATURES, filtered), label)
+
+
+def time_steps(windows: Any) -> list[float]:
+    """As its online classifier does: filter the whole window, extract, predict."""
+    times = []
+    for window in windows:
+        began = time.perf_counter()
+        kept["model"].run(extractor.extract_features(PAPERS_FEATURES, kept["filter"].filter(window).T[None]))
+        times.append(time.perf_counter() - began)
+    return times
+
+
+def time_entropy(signals: Any, tolerance: Any) -> list[tuple[float, float]]:
+    results = []
+    for signal in signals:
+        began = time.perf_counter()
+        value = antropy.sample_entropy(signal, order=2, tolerance=float(tolerance))
+        results.append((time.perf_counter() - began, float(value)))
+    return results
+
+
+def predict_groups(emg: Any, pieces: Any, ends: Any, label: Any, window: Any, **signal: Any) -> dict[str, list[int]]:
+    """Each feature group's predictions for the windows beyond those that `label` covers."""
+    filters = make_filter(**signal)
+    filtered = np.concatenate([filters.filter(emg[start:end]) for start, end in pieces])
+    windows = np.array([filtered[end - window : end].T for end in ends])
+    options = {"DFTR_fs": float(signal["rate"]), "WENG_fs": float(signal["rate"])}
+    options |= {f"{name}_fs": float(signal["rate"]) for name in ("WV", "WWL", "WENT")}
+    predictions = {}
+    for group in GROUPS:
+        names = extractor.get_feature_groups()[group]
+        features = np.nan_to_num(extractor.extract_features(names, windows, options, array=True), posinf=0, neginf=0)
+        model = fit({"all": features[: len(label)]}, label)
+        predictions[group] = model.run({"all": features[len(label) :]})[0].tolist()
+    return predictions
+
+
+for line in sys.stdin:
+    function, path = json.loads(line)
+    print(json.dumps(globals()[function](**np.load(path))), file=answers, flush=True)
