@@ -13,7 +13,7 @@ from benchmarks.accuracy import SETS, sittings
 from edge.calibration import apply_calibration
 from edge.calibration.drift import DriftWatch
 from edge.calibration.fit import calibrate
-from edge.calibration.sample import take_sample
+from edge.calibration.sample import Sample, take_sample
 from edge.dsp.features import matrix_function
 from edge.formats.bundle import Bundle
 from edge.formats.calibration import Calibration, pack_calibration
@@ -23,10 +23,11 @@ from edge.formats.recording import PER_SAMPLE, Recording, runs
 from edge.runtime.lane import Lane
 from edge.stream import Array, name_key
 from edge.tasks.classifier import Classifier
-from edge.tasks.model import Model
 from hostlink.training.dataset import Truth
 from hostlink.training.job import Job, train
 from hostlink.training.metrics import balanced_accuracy
+
+REFIT = "Refit, CPU seconds"
 
 
 def select(recording: Recording, keep: Array) -> Recording:
@@ -62,17 +63,27 @@ def score(bundle: Bundle, calibration: Calibration | None, recording: Recording)
     return balanced_accuracy(true, label), balanced_accuracy(true, decision), watch.drifted
 
 
-def recentred(bundle: Bundle, excerpt: Recording) -> Bundle:
-    """With the tangent space's origin at today's mean covariance, the classes weighted as in training."""
-    task, counts = Classifier(bundle), bundle.array("class_counts")
+def sample_of(bundle: Bundle, recording: Recording) -> Sample:
+    task = Classifier(bundle)
     index_of = {name_key(name): index for index, name in enumerate(task.spec.classes)}
-    sample = take_sample(excerpt, bundle.manifest.signal, task.feature_set, task.spec.activity, index_of)
-    seen = np.unique(sample.label)
-    logs = [matrix_function(task.feature_set.fit_reference(sample.measured[sample.label == n]), np.log) for n in seen]
-    reference = matrix_function(np.average(logs, axis=0, weights=counts[seen]), np.exp)
-    examples = np.array([task.feature_set.measure(window.astype(float)) for window in bundle.array("test_windows")])
-    answers = Model(bundle.model)(task.feature_set.finish(examples, reference))
-    return replace(bundle, arrays=bundle.arrays | {"reference": reference, "test_outputs": answers})
+    return take_sample(recording, bundle.manifest.signal, task.feature_set, task.spec.activity, index_of)
+
+
+def head_score(bundle: Bundle, calibration: Calibration, sample: Sample) -> float:
+    """The same labels as `score` gives, from windows that were measured once."""
+    features, arrays = Classifier(bundle).feature_set, calibration.arrays
+    if "mixing" in arrays:
+        sample = sample.reordered(arrays["mixing"].argmax(1), features)
+    scores = features.finish(sample.measured, bundle.array("reference")) @ arrays["weights"] + arrays["bias"]
+    return balanced_accuracy(sample.label, scores.argmax(1))
+
+
+def recentred(bundle: Bundle, sample: Sample) -> Bundle:
+    """With the tangent space's origin at today's mean covariance, the classes weighted as in training."""
+    features, seen = Classifier(bundle).feature_set, np.unique(sample.label)
+    logs = [matrix_function(features.fit_reference(sample.measured[sample.label == each]), np.log) for each in seen]
+    reference = matrix_function(np.average(logs, axis=0, weights=bundle.array("class_counts")[seen]), np.exp)
+    return replace(bundle, arrays=bundle.arrays | {"reference": reference})
 
 
 def one_person(paths: list[Path], variants: bool) -> dict[str, float]:
@@ -81,9 +92,9 @@ def one_person(paths: list[Path], variants: bool) -> dict[str, float]:
     earlier, found = [bundle.array("class_means")], defaultdict(list)
     for recording in later:
         excerpt, others = split(recording)
-        began = time.perf_counter()
+        began = time.process_time()
         calibration = calibrate(bundle, excerpt).calibration
-        found["Refit, s"].append(time.perf_counter() - began)
+        found[REFIT].append(time.process_time() - began)
         for name, each in (("Uncalibrated", None), ("Calibrated", calibration)):
             label, decision, drifted = score(bundle, each, others)
             found[name].append(100 * label)
@@ -91,26 +102,29 @@ def one_person(paths: list[Path], variants: bool) -> dict[str, float]:
             found[f"{name}, drift noticed"].append(100 * drifted)
         if variants:
             pooled = replace(bundle, arrays=bundle.arrays | {"class_means": np.mean(earlier, axis=0)})
-            for name, tried in (("No rotation", bundle), ("Recentred", recentred(bundle, excerpt)), ("Pooled", pooled)):
-                outcome = calibrate(tried, excerpt, follow_rotation=name != "No rotation")
-                found[name].append(100 * score(tried, outcome.calibration, others)[0])
+            centred, tested = recentred(bundle, sample_of(bundle, excerpt)), sample_of(bundle, others)
+            for name, tried in (("No rotation", bundle), ("Recentred, no rotation", centred), ("Pooled", pooled)):
+                outcome = calibrate(tried, excerpt, follow_rotation=name == "Pooled")
+                found[name].append(100 * head_score(tried, outcome.calibration, tested))
             earlier.append(calibration.arrays["class_means"])
-    return {name: (median if name == "Refit, s" else mean)(values) for name, values in found.items()}
+    return {name: (median if name == REFIT else mean)(values) for name, values in found.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--variants", action="store_true", help="also without rotation, recentred, and pooling days")
+    parser.add_argument("--set", action="append", choices=SETS, help="only this one")
     args = parser.parse_args()
     table = {}
-    for name in SETS:
+    for name in args.set or SETS:
         if not (people := sittings(args.data / name)):
             raise SystemExit(f"there are no recordings in {args.data / name}; give --data")
         table[name] = [one_person(paths, args.variants) for paths in people]
     print(f"| | {' | '.join(f'`{name}`' for name in table)} |\n|---|{'---|' * len(table)}")
-    for row in table[SETS[0]][0]:
-        print(f"| {row} | {' | '.join(f'{mean(each[row] for each in people):.1f}' for people in table.values())} |")
+    for row in table[name][0]:
+        cells = [f"{mean(each[row] for each in people):.{2 if row == REFIT else 1}f}" for people in table.values()]
+        print(f"| {row} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from support import coach_replay, simulated, trained
 
 from edge.dsp.quality import Signal
 from edge.formats.recipe import Deciding, load_recipe
+from edge.outputs import signs
 from edge.outputs.cues import FAULT, GOOD, Coach, styles_for
 from edge.protocol import Buzz, Light
 from edge.runtime.lane import steps_of
@@ -88,3 +89,19 @@ def test_two_compensations_at_once_are_reported(monkeypatch):
     double = [step for step in steps_of(bundle, simulate("compensation", 30, 2)) if step.decision]
     assert np.mean([{step.decision, *step.also} == {"lean_forward", "shoulder_elevation"} for step in double]) > 0.5
     assert np.mean([bool(step.also) for step in single]) < 0.25
+
+
+def test_fatigue_is_cued_sparingly_and_posture_cues_come_back():
+    sent = []
+    coach = Coach(sent.append)
+    coach.add_task("c", CUES, CLASSES)
+    tired = Step("fatigue", 0, decision="rest", values={"fatigued": True})
+    for index in range(700):
+        coach.hear(Turn(0.064 * index, [], [UPRIGHT, tired]))
+    assert sent.count(signs.REST.buzz) == 2 and sent[-1] == Light(*GOOD, 700)
+
+
+def test_no_sign_can_be_taken_for_a_posture_cue_by_its_colour():
+    colours = {sign.colour for sign in vars(signs).values() if isinstance(sign, signs.Sign)}
+    assert not colours & {GOOD, FAULT.colour, *(style.colour for style in CUES.styles.values())}
+    assert all(signs.get_ready(n, 1).buzz.duration_ms < 2000 for n in range(1, 64))

@@ -19,7 +19,9 @@ MANY_CLASSES = 5  # with fewer, a sound electrode may read alike in all, and pat
 DEAF_BELOW = 0.12  # of its range in training
 SWAMPED_ABOVE = np.log(3)
 UNLIKE_ABOVE = 0.75
-SWAPPED_BELOW = 0.35  # of the misfit as labelled
+CLASSES_SWAPPED_BELOW = 0.45  # of the misfit as labelled
+CABLES_SWAPPED_BELOW = 0.6
+FROM_EFFORT = (Signal.SATURATED, Signal.OVERLOAD)
 
 
 class Refusal(EdgeError):
@@ -48,7 +50,7 @@ def check_signal(sample: Sample, electrodes: Electrodes) -> None:
         raise Refusal("no labelled stretch fills a window. Hold each movement for two seconds or more.")
     shares: Counter[str] = Counter()
     for (channel, fault), count in sample.faults.items():
-        shares[channel] += round(count / (CLIPPED_SHARE if fault is Signal.SATURATED else FAULTY_SHARE))
+        shares[channel] += round(count / (CLIPPED_SHARE if fault in FROM_EFFORT else FAULTY_SHARE))
     for channel, weight in shares.most_common(1):
         if weight > sample.windows:
             fault = next(fault for (name, fault), _ in sample.faults.most_common() if name == channel)
@@ -104,5 +106,5 @@ def _swapped(today: Floats, trained: Floats, across: bool) -> tuple[int, int] | 
         return misfit(rows.T, trained.T) if across else misfit(rows, trained)
 
     best = min(combinations(range(len(today)), 2), key=misfit_with, default=None)
-    as_given = misfit_with((0, 0))
-    return best if best and as_given > 0.15 and misfit_with(best) < SWAPPED_BELOW * as_given else None
+    as_given, limit = misfit_with((0, 0)), CABLES_SWAPPED_BELOW if across else CLASSES_SWAPPED_BELOW
+    return best if best and as_given > 0.15 and misfit_with(best) < limit * as_given else None

@@ -8,7 +8,7 @@ import numpy as np
 from edge.formats.recording import UNLABELLED, Recording
 from edge.stream import Array, Block, Floats, StreamInfo
 
-ACTIVE_ABOVE = 1.3  # times the level at rest, on the channel that rises most
+ACTIVE_ABOVE = 1.4  # times the level at rest, on the channel that rises most
 _BIN_S = 0.05
 _SMOOTH_BINS = 5
 _ONSET_SHARE = 0.3  # of the way from rest to the movement's own level
@@ -49,9 +49,9 @@ class Take:
             self._next = block.end
 
     def level(self, span: Span) -> Floats | None:
-        """Each channel's typical level; None if the span is too short to tell."""
+        """The level that each channel seldom exceeds; None if the span is too short to tell."""
         envelope = self._envelope(span)
-        return np.maximum(np.median(envelope, axis=0), self.info.resolution / 4) if len(envelope) else None
+        return np.maximum(np.percentile(envelope, 90, axis=0), self.info.resolution / 4) if len(envelope) else None
 
     def activity(self, span: Span, at_rest: Floats) -> Span | None:
         """The part of a prompted span from the real onset to the real end; None if no muscle rose."""

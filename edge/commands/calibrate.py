@@ -14,6 +14,7 @@ from edge.errors import EdgeError
 from edge.formats.bundle import Bundle, load_bundle
 from edge.runtime.calibrator import Calibrator
 from edge.runtime.control import ask, is_running
+from edge.runtime.parts import pins
 from edge.runtime.session import Session
 from edge.sources.base import Source
 from edge.sources.replay import ReplaySource
@@ -90,6 +91,7 @@ def _live(home: Home, bundles: list[Bundle], source: Source) -> dict[str, Any]:
     with Session(source, bundles, home) as session, on_stop_signal(session.loop.stop):
         calibrator, loop = Calibrator(session), session.loop
         session.notices.clear()
+        pins.attach(session, argparse.Namespace())
         calibrator.start()
         # The verdict is given by light and buzz too, so the loop turns until that is over.
         while (calibrator.busy or session.coach.signing) and not loop.stopping:

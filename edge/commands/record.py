@@ -40,21 +40,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
     home, recipe = Home(args.home), load_recipe(args.recipe)
     protocol = _protocol(recipe, args)
     _check_output(args.output)
     person = args.person or (home.device.patient if home.device else None)
-    with open_device_source(home, args) as source:
+    with open_device_source(home, args) as source, ExitStack() as outputs:
         columns = _columns(recipe, source.info, args.channels)
         sitting = Sitting(source, protocol, Contact(source.info, columns), _operator())
+        if home.settings.pins.in_use and source.paced:
+            from edge.outputs.pins import PinCues
+
+            sitting.cue_outputs.append(outputs.enter_context(PinCues(home.settings.pins, [])).send)
         early = _lead(sitting, args)
     if len(sitting.take.marks) < 2:
         raise EdgeError(f"no movement was recorded, as {early or 'none was seen'}. Nothing was saved; try again.")
     whole_board = sitting.recording(args.output.name, person)
     recording = replace(whole_board, emg=whole_board.emg[:, columns], channels=sitting.contact.channels)
     _sum_up(recording, sitting, protocol, _save(recording, args.output, home), early, args.json)
-    return 0
 
 
 def _protocol(recipe: Recipe, args: argparse.Namespace) -> Protocol:

@@ -15,6 +15,7 @@ from edge.exercise.protocols import Protocol
 from edge.formats.recording import Recording
 from edge.outputs import signs
 from edge.outputs.cues import Coach
+from edge.protocol import Frame
 from edge.sources.base import Source
 from edge.stream import Floats
 from edge.tasks.base import Turn
@@ -48,7 +49,8 @@ class Sitting:
         self.on_change: Callable[[], None] = lambda: None
         self.stopping = False
         self._source, self._protocol, self._operator = source, protocol, operator
-        self._coach = Coach(source.send)
+        self.cue_outputs: list[Callable[[Frame], None]] = [source.send]
+        self._coach = Coach(self._send_cue)
         self._heard_at = 0.0
         self._at_rest = np.ones(len(source.info.channels))
 
@@ -73,6 +75,10 @@ class Sitting:
             return recording
         table = np.array([*(angles.get(each, np.nan) for each in recording.classes), np.nan], np.float32)
         return replace(recording, angle_deg=table[recording.label])
+
+    def _send_cue(self, frame: Frame) -> None:
+        for output in self.cue_outputs:
+            output(frame)
 
     def _trials(self, reference: str | None) -> list[tuple[Prompt, int]]:
         protocol, times = self._protocol, (self._protocol.rest_s, self._protocol.hold_s)

@@ -9,7 +9,7 @@ from edge.calibration import apply_calibration
 from edge.calibration.drift import DriftWatch
 from edge.calibration.due import AFTER_DEPLOY, DRIFTED, is_old
 from edge.calibration.fit import calibrate, can_calibrate
-from edge.calibration.refusal import Electrodes, Refusal
+from edge.calibration.refusal import FROM_EFFORT, Electrodes, Refusal
 from edge.calibration.routine import Routine
 from edge.dsp.quality import Signal
 from edge.errors import EdgeError
@@ -176,7 +176,7 @@ class Calibrator:
             self._session.notices.append(routine.attempt.instruction)
 
     def _lasting_fault(self, step: Step, now: float) -> Refusal | None:
-        if step.signal in (Signal.OK, Signal.SATURATED) or step.task not in self._watches:
+        if step.signal in (Signal.OK, *FROM_EFFORT) or step.task not in self._watches:
             self._bad_since.pop(step.task, None)
         elif now - self._bad_since.setdefault(step.task, now) >= GIVE_UP_AFTER_S:
             if not step.faulty:

@@ -15,7 +15,7 @@ from edge.tasks.decision import Decider
 from edge.tasks.model import Model
 
 PROBABILITY_TOLERANCE = 2e-3
-MOVING_ABOVE_REST = 1.6  # a correct reach may stay under the gate, which is set to pass compensations
+MOVING_ABOVE_REST = 2.5  # a correct reach may stay under the gate, which is set to pass compensations
 _UNLIKE_TRAINING = 3.0  # times the loudest training window: a knock or a wrong gain, whatever the model says
 _AMOUNT_SMOOTHING = 0.35
 
