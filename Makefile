@@ -34,6 +34,12 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[host]'
 	@touch $@
 
-.venv/dev: pyproject.toml | $(BIN)/pip
+.venv-peers/ready: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@
+
+.venv/dev: pyproject.toml tests/requirements-no-deps.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[host,dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --requirement tests/requirements-no-deps.txt
 	@touch $@ .venv/host

@@ -37,5 +37,9 @@ def alternate(rivals: dict[str, Round]) -> dict[str, Floats]:
     return {name: 1e6 * np.concatenate([each[name] for each in rounds[1:]]) for name in rivals}
 
 
+def medians(rivals: dict[str, Round]) -> list[float]:
+    return [float(np.median(times)) for times in alternate(rivals).values()]
+
+
 def spread(times: Floats) -> str:
     return "p50 {:.0f}, p99 {:.0f}, worst {:.0f} µs".format(*np.percentile(times, [50, 99, 100]))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.peers import Peers
-from benchmarks.table import ROUND_STEPS, Row, alternate, timed
+from benchmarks.table import ROUND_STEPS, Row, medians, timed
 from edge.dsp.entropy import SampleEntropy
 from edge.dsp.features import FeatureSet
 from edge.dsp.windows import Windower
@@ -31,7 +31,7 @@ def pipeline_row(peers: Peers, bundle: Bundle, recording: Recording) -> Row:
     def theirs(number: int) -> list[float]:
         return peers.call("time_steps", windows=windows[number * ROUND_STEPS :][:ROUND_STEPS])
 
-    ours, libemg = map(np.median, alternate({"ours": timed(step), "LibEMG": theirs}).values())
+    ours, libemg = medians({"ours": timed(step), "LibEMG": theirs})
     result = f"{ours:.0f} µs against {libemg:.0f}: {libemg / ours:.1f} times faster"
     return Row("Filter, the paper's features and inference, against LibEMG", result, "10 times", libemg >= 10 * ours)
 
@@ -49,8 +49,8 @@ def entropy_row(peers: Peers, bundle: Bundle, recording: Recording) -> Row:
         return [seconds for seconds, _ in results]
 
     rivals = {"ours": timed(lambda: values["ours"].append(entropy(next(waiting)))), "antropy": theirs}
-    ours, antropy = map(np.median, alternate(rivals).values())
-    difference = np.abs(np.subtract(*values.values())).max()
+    ours, antropy = medians(rivals)
+    difference = float(np.abs(np.subtract(values["ours"], values["antropy"])).max())
     result = f"{ours:.0f} µs against {antropy:.0f}: {antropy / ours:.1f} times faster; values within {difference:.0e}"
     return Row("Sample entropy, against antropy", result, "5 times, equal", antropy >= 5 * ours and difference < 1e-9)
 

@@ -24,6 +24,9 @@ class State(StrEnum):
 
 
 class Workout:
+    tired: int
+    _grace: int
+
     def __init__(self, plan: Plan, on_enter: Callable[[State], None]) -> None:
         self.plan = plan
         self.state = State.WAITING
@@ -95,8 +98,7 @@ class Workout:
 
     def _reset(self) -> None:
         self.repetition = self._at = 0
-        self.tired: int = 0
-        self._grace: int = 0
+        self.tired = self._grace = 0
         self.verdicts: Counter[str] = Counter()
         self._worked_s = 0.0
 

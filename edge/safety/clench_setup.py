@@ -93,7 +93,8 @@ def trials_of(recording: Recording) -> list[tuple[str, int, int]]:
 def _candidate(recordings: Sequence[Recording], classes: Classes, channel: str) -> Candidate | None:
     spec = _signal_spec(recordings[0], channel)
     trials: dict[str, list[Floats]] = defaultdict(list)
-    quiet, faults = [], []
+    quiet: list[float] = []
+    faults = []
     for recording in recordings:
         front = FrontEnd(spec, recording.info)
         rows = [

@@ -93,7 +93,7 @@ class Trigger:
     def self_test(self) -> None:
         check_vectors(self._bundle, self.answers)
 
-    def _name(self, over: Floats, efforts: Floats) -> str:
+    def _name(self, over: np.ndarray, efforts: Floats) -> str:
         if not over.any():
             return "rest"
         if efforts.max() > _UNLIKE_TRAINING:

@@ -68,7 +68,8 @@ def measure(
     spec: SignalSpec, recordings: Sequence[Recording], make_meter: Callable[[], Callable[[Window, int], Any]]
 ) -> tuple[Moments, list[Any], Array]:
     """Runs a meter over the good windows. As on the device, it starts afresh after a fault; the mask says where."""
-    places, rows = [], []
+    places: list[tuple[int, int, bool]] = []
+    rows = []
     for number, recording in enumerate(recordings):
         expected, meter = None, make_meter()
         for window in good_windows(spec, recording):

@@ -30,7 +30,7 @@ _WEAKEST_EFFORT = 2.0  # times rest
 def train(job: Job) -> Bundle:
     spec = resolve_signal(job.recipe, job.recordings, _muscles(job))
     rests, efforts = np.percentile(window_levels(spec, job.recordings), [20, 97], axis=0).tolist()
-    values = {}
+    values: dict[str, float] = {}
     for action, channel, rest, effort in zip(ACTIONS, spec.channels, rests, efforts, strict=True):
         if effort < _WEAKEST_EFFORT * rest:
             raise EdgeError(

@@ -41,7 +41,7 @@ def with_vectors(bundle: Bundle, recordings: Sequence[Recording], answers: Answe
         if len(chosen) == _TEST_WINDOWS and window.filtered.std(1).max() > 0.5:
             break
     stored = np.array(chosen, np.float32)
-    vectors = {"test_windows": stored, "test_outputs": answers(as_windows(stored, spec.step))}
+    vectors: dict[str, np.ndarray] = {"test_windows": stored, "test_outputs": answers(as_windows(stored, spec.step))}
     return replace(bundle, arrays=bundle.arrays | vectors)
 
 
