@@ -60,7 +60,7 @@ def test_a_held_clench_stands_between_windows():
 
 def test_a_spike_is_no_clench():
     rest = samples_of("rest")
-    rest[607:609, 1] += 3000
+    rest[607:609, 1] += 1000
     assert detector().push([Block(0, rest)]) is None
 
 

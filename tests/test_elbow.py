@@ -86,7 +86,7 @@ def test_is_causal_and_bridges_skipped_windows(method):
 
 def test_a_knock_or_bad_signal_gives_no_angle():
     recording = excerpt(later(), 0, 8_000)
-    recording.emg[2000:2500] *= 300
+    recording.emg[2000:2500] *= 30
     recording.emg[6000] = np.nan
     steps = [step for step in steps_of(bundle("best"), recording) if step.sample in (2496, 6144)]
     assert [step.values.get("angle_deg") for step in steps] == [None, None] and steps[0].doubtful

@@ -51,7 +51,7 @@ def test_median_frequency_of_known_spectra_at_any_rate(rate):
     length = round(0.512 * rate)
     median, time = MedianFrequency(length, rate), np.arange(length) / rate
     assert median(np.sin(2 * np.pi * 73.3 * time)) == pytest.approx(73.3, abs=0.5)
-    windows = band_noise(100 * length, rate, 30, 90).reshape(100, length)
+    windows = band_noise(400 * length, rate, 30, 90).reshape(400, length)
     assert np.mean([median(window) for window in windows]) == pytest.approx(60, abs=1.5)
 
 

@@ -23,6 +23,7 @@ from edge.sources import open_source
 from edge.sources.board import BoardSource
 from edge.sources.replay import ReplaySource
 from edge.sources.serial_link import SerialLink
+from edge.sources.timing import MAX_AGE_S
 from hostlink.board.faults import Faults, Span
 from hostlink.board.firmware import Firmware
 from hostlink.board.port import VirtualBoard
@@ -96,7 +97,7 @@ def test_lumps_skip_steps_and_change_no_label():
         steps, summary = run_until(board, lambda steps: len(labels(steps)) >= 5)
     assert labels(steps) <= labels(steps_of(trained(), simulated(30, 2)))
     assert len(labels(steps)) + summary["skipped_steps"] == (steps[-1].sample - 512) // 128 + 1
-    assert summary["skipped_steps"] > 10
+    assert summary["skipped_steps"] >= 6  # a lump holds seven steps or eight
 
 
 def test_a_stall_is_silence_and_its_backlog_is_not_acted_on():
@@ -129,7 +130,9 @@ def test_a_frozen_host_leaves_the_board_idle_and_then_recovers(bundle_file, reco
             wait_for("light #")
             run.send_signal(signal.SIGSTOP)
             wait_for("the host fell silent")
+            time.sleep(2 * MAX_AGE_S)  # until then, the backlog's end is still fresh
             run.send_signal(signal.SIGCONT)
+            wait_for("streaming")
             wait_for("light #")
             run.terminate()
             wait_for("stopped by the host")

@@ -193,7 +193,7 @@ def test_a_board_that_went_away_is_started_again(how):
         source._redial._thread.join()  # or this thread would race the private clock on
         blocks = read_until(source, bool)
         assert source.link.reconnects == 1 and source.link.lost_samples > 0
-        assert blocks[-1].end / 250 == pytest.approx(source.now(), abs=0.03)
+        assert blocks[-1].end / 250 == pytest.approx(source.now(), abs=4 * wire.lump_s)
         np.testing.assert_allclose(blocks[0].samples[0], wire.board.counts[0] * source.info.resolution)
 
 

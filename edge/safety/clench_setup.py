@@ -66,9 +66,10 @@ def try_clench(setup: ClenchSetup, recordings: Sequence[Recording]) -> dict[str,
         begins = np.diff(stopping, prepend=False) & stopping
         for name, first, end in trials_of(recording):
             row = table[name_key(name)]
-            row["trials"] += 1
-            # The first window still holds the trial before.
-            row["stopped"] += bool(stopping[min(first + setup.signal.window, end - 1) : end].any())
+            # The first window still holds the trial before. A trial that is cut shorter cannot be judged.
+            if (own := stopping[first + setup.signal.window : end]).size:
+                row["trials"] += 1
+                row["stopped"] += bool(own.any())
             row["stops"] += int(begins[first:end].sum())
             row["seconds"] += (end - first) / recording.rate_hz
     return dict(table)

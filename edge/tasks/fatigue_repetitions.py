@@ -1,5 +1,6 @@
 """Finds repetitions in one muscle's level, and how fast they follow each other."""
 
+import math
 from collections import deque
 from statistics import fmean
 
@@ -18,7 +19,8 @@ class Repetitions:
         self._mean, self._mean_of_s = mean, _PRIOR_S
         self.count = 0
         self.run = 0  # active windows in a row
-        self._heard_s = self._onset_s = 0.0
+        self._heard_s = -math.inf
+        self._onset_s: float | None = None  # None if the contraction was under way when we began to listen
         self._last_onset_s: float | None = None
         self._first_cycles: list[float] = []
         self._cycles: deque[float] = deque(maxlen=_CYCLES)
@@ -32,20 +34,21 @@ class Repetitions:
         return fmean(self._first_cycles) / fmean(self._cycles) if len(self._first_cycles) == _CYCLES else None
 
     def update(self, level: float, now_s: float) -> None:
-        if not 0 < now_s - self._heard_s <= _SEGMENT_SURVIVES_S:
+        if not (unbroken := 0 < now_s - self._heard_s <= _SEGMENT_SURVIVES_S):
             self.run, self._last_onset_s = 0, None
         self._heard_s = now_s
         self._mean_of_s = min(_MEAN_OVER_S, self._mean_of_s + self._step_s)
         self._mean += (level - self._mean) * self._step_s / self._mean_of_s
         self.run = self.run + 1 if level >= max(self._floor, self._share * self._mean) else 0
         if self.run == 1:
-            self._onset_s = now_s
+            self._onset_s = now_s if unbroken else None
         if self.run == self._windows:
             self._count()
 
     def _count(self) -> None:
         self.count += 1
-        if self._last_onset_s is not None and (cycle_s := self._onset_s - self._last_onset_s) <= _LONGEST_CYCLE_S:
+        this, last = self._onset_s, self._last_onset_s
+        if this is not None and last is not None and (cycle_s := this - last) <= _LONGEST_CYCLE_S:
             self._cycles.append(cycle_s)
             if len(self._first_cycles) < _CYCLES:
                 self._first_cycles.append(cycle_s)

@@ -16,7 +16,7 @@ from edge.tasks.base import Step
 from edge.tasks.stored import check_vectors, read_options, read_values
 
 ACTIONS = ("close", "open")
-_STEADY_WITHIN = 2.2  # the loudest window of a rest, over the median one
+_STEADY_WITHIN = 2.2  # how far any window of a rest may be from the median one, as a factor
 _QUIETER_REST = 0.6  # a rest this far under the measured one shows that the hand was tense then
 _REFITTED_AFTER_S = 5.0  # without good signal for so long, an electrode may have been put back
 _UNLIKE_TRAINING = 5.0  # times a firm effort: a knock or a spasm
@@ -112,7 +112,9 @@ class Trigger:
         mean = recent.mean(0)
         if self._rest is not None and not (mean < _QUIETER_REST * self._rest).any():
             return
-        if (mean < self._loudest_rest).all() and (recent.max(0) < _STEADY_WITHIN * np.median(recent, axis=0)).all():
+        usual = np.median(recent, axis=0)
+        steady = (recent.max(0) < _STEADY_WITHIN * usual) & (usual < _STEADY_WITHIN * recent.min(0))
+        if (steady & (mean < self._loudest_rest)).all():
             self._rest, self._thresholds = mean, self._thresholds_over(recent)
 
     def _thresholds_over(self, rest: Floats) -> Floats:

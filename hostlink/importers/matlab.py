@@ -1,7 +1,9 @@
 """The variables of a MATLAB file, with those inside structs as `outer.inner`."""
 
 import math
-import warnings
+import subprocess
+import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,16 +15,32 @@ from edge.stream import Array
 from hostlink.importers.export import Unreadable
 
 MAX_DEPTH = 4
+_PATIENCE_S = 30
+_DAMAGED = "it is a damaged MATLAB file ({}). Save it again."
 
 
 def matlab_variables(path: Path, hdf5: bool) -> dict[str, Array]:
+    """Read in a child process: one wrong byte can crash either library's compiled parser, or send it round for ever."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "variables.npz")
+        command = [sys.executable, "-P", "-m", __name__, str(path), "7.3" if hdf5 else "5", str(copy)]
+        try:
+            child = subprocess.run(command, capture_output=True, timeout=_PATIENCE_S + path.stat().st_size / 1e6)
+        except subprocess.TimeoutExpired:
+            raise Unreadable(_DAMAGED.format("reading it does not end")) from None
+        if child.returncode:
+            raise Unreadable(child.stdout.decode(errors="replace") or _DAMAGED.format("its reader crashed"))
+        with np.load(copy) as arrays:
+            return {name: arrays[f"arr_{at}"] for at, name in enumerate(arrays["names"].tolist())}
+
+
+def _copy(path: Path, version: str, copy: Path) -> None:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return _version_73(path) if hdf5 else _version_5(path)
-    except (ImportError, MemoryError, Unreadable):
-        raise
+        variables = _version_73(path) if version == "7.3" else _version_5(path)
+        np.savez(copy, *variables.values(), names=np.array(list(variables), str))
     except Exception as error:  # both libraries raise whatever their parsers run into
-        raise Unreadable(f"it is a damaged MATLAB file ({error}). Save it again.") from None
+        sys.stdout.write(str(error) if isinstance(error, Unreadable) else _DAMAGED.format(error))
+        sys.exit(1)
 
 
 def _version_5(path: Path) -> dict[str, Array]:
@@ -76,3 +94,7 @@ def _version_73(path: Path) -> dict[str, Array]:
 def _check_size(values: int) -> None:
     if 8 * values > MAX_RECORDING_BYTES:
         raise Unreadable(f"it unpacks to over {MAX_RECORDING_BYTES >> 20} MiB. Save the EMG alone, or in parts.")
+
+
+if __name__ == "__main__":
+    _copy(Path(sys.argv[1]), sys.argv[2], Path(sys.argv[3]))

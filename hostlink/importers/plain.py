@@ -119,6 +119,9 @@ def _as_names(sheet: Sheet, at: int, width: int) -> list[str]:
     if prose and _known(row) < 2 and (len(row) != width or any(map(is_number, row)) or width == 1):
         return []
     is_title = sum(map(bool, row)) < 2 and width > 1 and bool(row and row[0])
+    # Words that stand apart and are too few. Without a decimal point below, commas might be splitting the numbers.
+    stands_apart = not sheet.rows[at + 1] and "." in sheet.lines[sheet.first_numbers(at + 1)]
+    is_title |= stands_apart and len(row) < width and not _known(row)
     return [] if is_title or any(map(_is_sample, row)) else row
 
 
