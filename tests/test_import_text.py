@@ -130,10 +130,13 @@ def with_row(number, row):
         (",".join(["0.5"] * 5000), {}, "one row for each sample"),
         ("1" * 200_000, {}, "line of over"),
         ("time,emg,class\n" + lines("{t},{a},{b}"), {}, "class changes at most samples"),
+        ("time,muscle,value\n" + lines("{t},biceps,{a}\n{t},triceps,{b}"), {}, "take turns .* in muscle"),
+        (lines("{t},1,{a}\n{t},2,{b}"), {}, "take turns .* in column 2"),
+        (PLAIN, {"renames": {"1": "biceps"}}, "column 1 is time"),
         ("", {}, "no rows of numbers"),
         (bytes(range(256)), {}, "format that is not read"),
     ],
-    ids=range(23),
+    ids=range(26),
 )
 def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(path, text, options, message):
     with pytest.raises(EdgeError, match=message):
@@ -159,6 +162,34 @@ def test_rounded_times_give_the_rate_and_no_gaps(path, rate, form):
     values = np.tile(EMG, (40, 1))
     recording, _ = read(path, "time,emg\n" + lines(form + ",{a}", rate, values, None))
     assert recording.rate_hz == pytest.approx(rate, rel=1e-4) and len(recording.pieces) == 1
+
+
+@pytest.mark.parametrize("within", [0, 1e-6, 8e-5])
+def test_times_of_arrival_in_lumps_give_the_rate_and_no_gaps(path, within):
+    rows = (f"{1.7e9 + i // 250 / 4 + i % 250 * within:.6f},{EMG[i % N, 0]}\n" for i in range(100, 3000))
+    recording, _ = read(path, "timestamp,emg\n" + "".join(rows))
+    assert recording.rate_hz == 1000 and len(recording.pieces) == 1
+
+
+def test_channels_that_look_like_no_raw_emg_are_named(path):
+    raw = np.random.default_rng(0).normal(0, 0.2, 3000)
+    table = np.c_[raw, raw + 5, np.abs(raw), np.sin(np.arange(3000) / 300), 0 * raw, 1000 * raw]
+    np.savetxt(path, table, delimiter=",", header="raw,offset,rectified_,slow,unused,large", comments="")
+    names = ("raw", "offset", "rectified_", "slow", "unused", "large")
+    notes = read(path, rate_hz=1000, unit="mV", emg=names)[1]
+    assert all(each in notes for each in ("no muscle: rectified_, slow.", "input: unused.", "skin: large."))
+
+
+def test_intervals_under_a_commented_header_and_for_files_of_one_name(tmp_path):
+    table = tmp_path / "labels.txt"
+    table.write_text("# onset, duration, description, file\n0.01,0.05,fist,p1/a.csv\n0.07,0.02,rest,P2\\a.csv\n")
+    for folder in ("p1", "p2", "p3"):
+        (tmp_path / folder).mkdir()
+    for folder, name, samples in (("p1", "fist", 50), ("p2", "rest", 20)):
+        recording, _ = read(tmp_path / folder / "a.csv", PLAIN, intervals=table)
+        assert recording.classes == (name,) and (recording.label == 0).sum() == samples
+    with pytest.raises(EdgeError, match="several files called"):
+        read(tmp_path / "p3" / "a.csv", PLAIN, intervals=table)
 
 
 def test_mixed_rates_and_units_meet_at_one_time_and_scale(path):

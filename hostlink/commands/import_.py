@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge.cli.arguments import add_json, whole
+from edge.errors import EdgeError
 from edge.formats.files import check_not_input
 from edge.formats.npz import write_npz
 from edge.ui.progress import Progress
@@ -27,6 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     check_not_input(args.output, [args.recording, *inputs_of(args)])
+    if args.output.suffix.casefold() != ".npz":  # or a slip would overwrite another export
+        raise EdgeError(f"edge import writes only .npz files. Use -o {args.output.stem}.npz.")
     reading, progress = reading_of(args), Progress(True)
     export = read_export(args.recording, reading, progress)
     with explained(args.recording):

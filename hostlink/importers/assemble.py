@@ -10,7 +10,9 @@ from edge.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Array, name_key,
 from hostlink.importers.export import Column, Export, Reading, Role, Unreadable, listed
 from hostlink.importers.labels import coded, find_labels, on_grid
 from hostlink.importers.muscles import montage_names
+from hostlink.importers.quality import doubts
 from hostlink.importers.roles import find_column
+from hostlink.importers.sheet import TOO_WIDE
 from hostlink.importers.units import VOLTS
 
 ASK_FOR_UNIT = "Give it with --unit uV, mV, V or counts"
@@ -51,7 +53,9 @@ def assemble(export: Export, reading: Reading, wanted: Sequence[str] = ()) -> Re
         raise Unreadable(not_raw(export.channels[0]))
     export.notes += [f"left out: {reason}" for reason in map(not_raw, export.channels) if reason]
     if len(channels) > MAX_CHANNELS:
-        raise Unreadable(f"it has {len(channels)} EMG channels. Choose up to {MAX_CHANNELS} with --emg.")
+        remedy = TOO_WIDE if len(channels[0].samples) < len(channels) else f"Choose up to {MAX_CHANNELS} with --emg."
+        raise Unreadable(f"it has {len(channels)} EMG channels. {remedy}")
+    export.notes += doubts(channels)
     unit = _common_unit(export, channels)
     rate = reading.resample_hz or max(column.rate_hz or 0 for column in channels)
     if not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:

@@ -72,8 +72,8 @@ def labelled(
         raise EdgeError("labels come either from --labels or from --labels-from-names. Leave one out.")
     if not args.labels_from_names and not all(known_movement(each.name) for each in recordings):
         raise EdgeError(
-            f"{recordings[0].name} has no labels. Add a `label` column, give a table of intervals with --labels, or "
-            "name each file after its movement and use --labels-from-names."
+            f"{recordings[0].name} has no labels. Name their column with --label-column, give a table of intervals "
+            "with --labels, or name each file after its movement and use --labels-from-names."
         )
     rest = rest or ("none" if any(class_in_name(each.name) == "none" for each in recordings) else "rest")
     progress, done = Progress(True), []

@@ -22,8 +22,9 @@ _HEADINGS = {
 
 
 def read_intervals(table: Path, recording: Path, rate_hz: float, decimal: str | None) -> list[Annotation]:
-    rows = [(number, row) for number, row in enumerate(read_rows(table), 1) if any(row) and not is_comment(row)]
-    header = next((at for at, (_, row) in enumerate(rows) if {"start", "label"} <= _places(row).keys()), None)
+    filled = [(number, row) for number, row in enumerate(read_rows(table), 1) if any(row)]
+    rows = [(number, row) for number, row in filled if not is_comment(row) or _is_header(row)]
+    header = next((at for at, (_, row) in enumerate(rows) if _is_header(row)), None)
     names = ["start", "end", "label"] if header is None else rows[header][1]
     places, rows = _places(names), rows[0 if header is None else header + 1 :]
     until = "end" if "end" in places else "duration"
@@ -37,12 +38,12 @@ def read_intervals(table: Path, recording: Path, rate_hz: float, decimal: str | 
         mark = decimal or decimal_mark([[row[key] for _, row in cells for key in ("start", until)]], None) or "."
     except Unreadable as error:
         raise EdgeError(f"{table}: {error}") from None
-    own = (recording.name.casefold(), recording.stem.casefold())
+    own = _names_for(table, recording, {row.get("recording", "") for _, row in cells})
     found = []
     for number, row in cells:
         if "recording" in row and not row["recording"]:
             raise EdgeError(f"{table}, row {number}, names no recording. Fill it in on every row.")
-        if "recording" in row and PureWindowsPath(row["recording"]).name.casefold() not in own:
+        if "recording" in row and row["recording"] not in own:
             continue
         try:
             start, end = (_seconds(row[key], names[places[key]], mark, rate_hz) for key in ("start", until))
@@ -55,6 +56,24 @@ def read_intervals(table: Path, recording: Path, rate_hz: float, decimal: str | 
     if not found:
         raise EdgeError(f"{table} has no row for {recording.name}. Check its recording column.")
     return found
+
+
+def _names_for(table: Path, recording: Path, written: set[str]) -> set[str]:
+    """Those that mean this recording. Folders count only where they tell files of one name apart."""
+    names = (recording.name.casefold(), recording.stem.casefold())
+    paths = {each: PureWindowsPath(each.casefold()) for each in written}
+    folders = {each: path.parent.parts for each, path in paths.items() if path.name in names}
+    if len(set(folders.values())) < 2:
+        return set(folders)
+    ours = PureWindowsPath(str(recording.absolute().parent).casefold()).parts
+    inside = {each for each, parts in folders.items() if parts and ours[-len(parts) :] == parts}
+    if not inside:
+        raise EdgeError(f"{table} names several files called {recording.name}. Give their folders as they are here.")
+    return inside
+
+
+def _is_header(row: list[str]) -> bool:
+    return {"start", "label"} <= _places(row).keys()
 
 
 def _places(row: list[str]) -> dict[str, int]:

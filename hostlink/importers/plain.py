@@ -1,6 +1,7 @@
 """Plain tables, and Noraxon's, which is one under two rows about the record."""
 
 import re
+from itertools import pairwise
 
 from edge.stream import name_key
 from hostlink.importers.body import Layout
@@ -8,7 +9,7 @@ from hostlink.importers.export import Column, Export, Role, Unreadable
 from hostlink.importers.muscles import names_a_muscle
 from hostlink.importers.numbers import MISSING, is_number, is_time, stated_rate
 from hostlink.importers.roles import column_named, role_by_name
-from hostlink.importers.sheet import SPREADSHEET_ERROR, Sheet, find_samples, is_comment, is_value
+from hostlink.importers.sheet import SPREADSHEET_ERROR, TOO_WIDE, Sheet, find_samples, is_comment, is_value
 from hostlink.importers.text import split_line
 from hostlink.importers.units import SIGNAL_UNITS, is_unit, unit_of
 
@@ -17,6 +18,7 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"\bunits?[\s:=,]+([^\s,;]+)", re.IGNORECASE)
+_WHICH = re.compile(r"(ch|chan|channel|sensor|electrode|muscle|device|column_\d+)_?(id|no|number|index)?|id")
 
 
 def plain(sheet: Sheet) -> Layout:
@@ -41,7 +43,9 @@ def plain(sheet: Sheet) -> Layout:
     for at in range(len(names) if names else width):
         name = names[at] if names else ""
         column = column_named(name or f"column {at + 1}", unit_of(units[at]) if at < len(units) else None)
-        _judge_by_cells(column, [row[at] for row in body[:200] if at < len(row)], named=bool(name))
+        cells = [row[at] for row in body[:200] if at < len(row)]
+        _refuse_interleaved(column, cells)
+        _judge_by_cells(column, cells, named=bool(name))
         column.rate_hz = rate
         if column.role is None and role_by_name(name) is None:
             column.unit = column.unit or unit
@@ -150,6 +154,16 @@ def _is_numbering(sheet: Sheet, start: int) -> bool:
     counts = any(cells == [str(first + at) for at in range(len(cells))] for first in (0, 1))
     fractions_follow = any(not cell.lstrip("-").isdecimal() for row in sheet.rows[start:][:9] for cell in row if cell)
     return counts and (len(cells) > 3 or (len(cells) > 1 and fractions_follow))
+
+
+def _refuse_interleaved(column: Column, cells: list[str]) -> None:
+    """A long table, with a row for each channel's sample, would read as one fast channel."""
+    names = set(cells)
+    worded = not any(is_value(name) or name.casefold() in MISSING for name in names)
+    turns = sum(one != other for one, other in pairwise(cells)) > max(len(cells) / 2, 2 * len(names))
+    cycle = _WHICH.fullmatch(name_key(column.name)) and cells[len(names) :] == cells[: -len(names)]
+    if turns and (worded or cycle):
+        raise Unreadable(f"its rows take turns among the channels or sensors in {column.name}. {TOO_WIDE}")
 
 
 def _judge_by_cells(column: Column, cells: list[str], named: bool) -> None:

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.dsp.quality import CLIPPED_SHARE, MAINS_SHARE
-from edge.stream import Array
-from hostlink.importers.export import Column
+from edge.stream import Array, unit_factor
+from hostlink.importers.export import Column, listed
+from hostlink.importers.units import VOLTS
 
 WINDOW_S = 0.256
 SPECTRUM_SECONDS = 120
 NOTABLE_SHARE = 0.05
+SMOOTH_SHARE = 1e-3  # of the power, from 20 Hz up
+LARGEST_RMS_V = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,16 +49,53 @@ def measure_quality(column: Column) -> Quality:
     mains = _mains_share(values, rate)
     faults = [name for name, share in shares.items() if share > NOTABLE_SHARE]
     faults += ["mains"] if mains and mains > MAINS_SHARE else []
+    faults += ["processed"] if _seems_processed(column) else []
     rms = float(np.sqrt(whole.var(axis=1).mean())) if len(whole) else None
     return Quality(", ".join(faults) or "ok", rms, mains=mains, **shares)
 
 
-def spectrum(values: Array, rate_hz: float) -> tuple[Array, Array]:
-    """The mean power of up to two minutes' worth of seconds, spread over the recording."""
+def doubts(channels: list[Column]) -> list[str]:
+    """Notes on channels that can be read, but are hardly what the user takes them for."""
+    checks = {
+        "constant, like an unused input: {}. Choose the others with --emg.": _is_constant,
+        "seemingly rectified, smoothed or no muscle: {}. Export raw EMG, or choose with --emg.": _seems_processed,
+        "too large for EMG at the skin: {}. Check the unit, unless an amplifier's gain is in it.": _is_too_large,
+    }
+    found = {note: [column.name for column in channels if check(column)] for note, check in checks.items()}
+    return [note.format(listed(names, 4)) for note, names in found.items() if names]
+
+
+def _is_constant(column: Column) -> bool:
+    return bool(np.nanmin(column.samples) == np.nanmax(column.samples))
+
+
+def _seems_processed(column: Column) -> bool:
+    some = _some_seconds(column.samples, rate := column.rate_hz or 1.0)
+    if some.size < max(rate, 1) or not np.median(np.ptp(some, axis=1)):
+        return False
+    # Raw signal on an offset is never negative either, but lies about the middle of its range.
+    rectified = some.min() >= 0 and np.median(some) < 0.2 * some.max()
+    hz, power = spectrum(column.samples, rate)
+    return bool(rectified or power[hz >= 20].sum() < SMOOTH_SHARE * power.sum())
+
+
+def _is_too_large(column: Column) -> bool:
+    some = _some_seconds(column.samples, column.rate_hz or 1.0)
+    volts = unit_factor(column.unit, "V") if column.unit in VOLTS else 0.0
+    return bool(some.size and np.median(some.std(axis=1)) * volts > LARGEST_RMS_V)
+
+
+def _some_seconds(values: Array, rate_hz: float) -> Array:
+    """Up to two minutes' worth of whole seconds, spread over the recording, as rows."""
     size = min(len(values), max(16, round(rate_hz)))
     seconds = values[: len(values) // size * size].reshape(-1, size)
     some = seconds[:: len(seconds) // SPECTRUM_SECONDS + 1].astype(np.float64)
-    some = some[(np.abs(some) < 1e100).all(axis=1)]
+    return some[(np.abs(some) < 1e100).all(axis=1)]
+
+
+def spectrum(values: Array, rate_hz: float) -> tuple[Array, Array]:
+    some = _some_seconds(values, rate_hz)
+    size = some.shape[1]
     power = np.abs(np.fft.rfft((some - some.mean(axis=1, keepdims=True)) * np.hanning(size))) ** 2
     return np.fft.rfftfreq(size, 1 / rate_hz), power.sum(axis=0) / max(len(some), 1)
 

@@ -61,13 +61,10 @@ def assign_roles(export: Export, reading: Reading) -> None:
     if derived and not reading.emg:
         export.notes.append(f"left out, being processed or not in volts: {listed(derived)}. Choose with --emg.")
     _choose_emg(export, quiet=bool(reading.emg))
-    if reading.emg:
-        chosen = [find_column(export, name) for name in reading.emg]
-        for column in export.channels:
-            column.role = Role.OTHER
-    else:
-        chosen = []
-    for column in chosen + [find_column(export, name) for name in reading.renames]:
+    chosen = [_find_channel(export, name) for name in (*reading.emg, *reading.renames)]
+    for column in export.channels if reading.emg else ():
+        column.role = Role.OTHER
+    for column in chosen:
         column.role, column.guessed = Role.EMG, False
     _keep_one(export, Role.LABEL, reading.label_column, "--label-column")
     _keep_one(export, Role.ANGLE, reading.angle_column, "--angle-column")
@@ -97,6 +94,15 @@ def find_column(export: Export, wanted: str) -> Column:
         names = listed([column.name for column in found or columns], 40)
         raise Unreadable(f"{'several columns are' if found else 'no column is'} named {wanted!r}. Use one of {names}.")
     return found[0]
+
+
+def _find_channel(export: Export, wanted: str) -> Column:
+    """A number is easily meant as a channel's, where it counts all columns."""
+    column = find_column(export, wanted)
+    plainly_not = column.role not in (Role.EMG, Role.OTHER) or _foreign(column)
+    if wanted.isdecimal() and column.name not in (wanted, f"column {wanted}") and plainly_not:
+        raise Unreadable(f"column {wanted} is {column.name}: numbers count all columns. Give the channel's name.")
+    return column
 
 
 def check_guesses(export: Export) -> None:

@@ -9,6 +9,7 @@ from hostlink.importers.export import Column, Export, Role, Unreadable
 from hostlink.importers.units import SECONDS, unit_of
 
 AGREEMENT = 0.02
+LONGEST_LUMP_S = 0.1
 ASK_FOR_RATE = "Give it with --rate HZ; for a command without that flag, convert the file first with `edge import`."
 
 
@@ -82,11 +83,14 @@ def _rate(export: Export, column: Column, clock: Column | None, ticks: Ticks | N
     return float(timed)
 
 
+def _stated_scale(clock: Column) -> float | None:
+    since_1970 = (each for each in SECONDS.values() if each <= 1 and 1e9 < clock.samples[0] * each < 4e9)
+    return SECONDS.get(clock.unit or unit_of(clock.name) or "") or next(since_1970, None)
+
+
 def _seconds_per_tick(clock: Column, ticks: Ticks) -> float | None:
-    if scale := SECONDS.get(clock.unit or unit_of(clock.name) or ""):
+    if scale := _stated_scale(clock):
         return scale
-    if since_1970 := [each for each in SECONDS.values() if each <= 1 and 1e9 < clock.samples[0] * each < 4e9]:
-        return since_1970[0]
     # Steps of 1 may be samples, milliseconds or seconds. Seconds are believed only where nothing else could be meant.
     return 1.0 if ticks.step < 1000 / MAX_RATE_HZ and (ticks.step <= 1 / MIN_RATE_HZ or ticks.even) else None
 
@@ -115,10 +119,23 @@ def _ticks(export: Export, clock: Column, length: int) -> Ticks | None:
     even = usual > 0 and odd.sum() <= max(0.02 * len(steps), min(3, len(steps) // 10))
     # Rounded times, and those of a host that gets samples in lumps, show only the long gaps.
     breaks = odd if even else back | (steps > 3 * np.quantile(steps[steps > 0], 0.9, method="higher"))
+    if _in_lumps(clock, steps, gaps := breaks & ~back & (steps > usual)):
+        even, breaks = False, back | (steps > 3 * np.median(steps[gaps]))
     kept = steps[~breaks]
+    if not even and len(jumps := np.flatnonzero(kept > 2 * kept.mean())) > 1:
+        kept = kept[jumps[0] + 1 : jumps[-1] + 1]  # the first and last lumps may be parts
     if not (total := kept.sum()) > 0:
         return None
     return Ticks(total / len(kept), float(np.ptp(kept) / total), bool(even), np.flatnonzero(breaks) + 1)
+
+
+def _in_lumps(clock: Column, steps: Array, gaps: Array) -> bool:
+    """Whether the times are those of arrival: mostly gaps, between runs too brief to be recordings."""
+    between = steps[~gaps & (steps > 0)].sum()
+    if (count := gaps.sum()) < 3 or steps[gaps].sum() < between:
+        return False
+    scale = _stated_scale(clock) or 1.0
+    return bool(between * scale / count < LONGEST_LUMP_S)
 
 
 def _skips(counter: Column) -> Array:
