@@ -159,7 +159,7 @@ def test_import_asks_for_the_unit_and_keeps_what_ours_holds(tmp_path, call, reco
     out = tmp_path / "r.npz"
     assert "--unit" in call("import", path, "-o", out, "--rate", 500, ok=False) and not out.exists()
     assert "overwritten" in call("import", path, "-o", path, ok=False)
-    assert "only .npz" in call("import", path, "-o", out.with_suffix(".csv"), ok=False)
+    assert "only .npz" in call("import", path, "-o", out.with_suffix(".edf"), ok=False)
     call("import", path, "-o", out, "--rate", 500, "--unit", "MV", "--map", "emg=biceps")
     recording = read_recording(out)
     assert (recording.channels, recording.unit, recording.rate_hz) == (("biceps",), "mV", 500)
