@@ -76,6 +76,15 @@ class LimitTests:
         bench.wait(0.3)
         assert bench.elbow.position == held
 
+    def test_setting_up_after_a_crash_does_not_resume_the_movement(self):
+        bench = self.moving()
+        bench.wait(0.4)
+        held, bench.actuator.enabled = bench.elbow.position, False  # as a new run finds it
+        bench.turn()
+        assert configure(bench) is None
+        bench.wait(0.5)
+        assert bench.elbow.position == pytest.approx(held, abs=0.1)
+
     def test_a_halt_holds_until_it_is_set_up_again(self):
         bench = self.moving()
         halted_at = bench.elbow.position
@@ -201,11 +210,3 @@ class TestUr(LinkTests):
         bench = self.moving()
         bench.emulator.write({"input_double_register_25": math.nan}, bench.clock.time)
         assert "bad command" in bench.turn().fault
-
-    def test_registers_left_by_a_dead_client_start_nothing(self):
-        bench = self.moving()
-        bench.wait(0.3)
-        held = bench.elbow.position
-        bench.actuator.configure(limits_for(bench.settings, RANGES))
-        bench.wait(0.3)
-        assert bench.elbow.position == held

@@ -11,6 +11,7 @@ import threading
 import tomllib
 from contextlib import ExitStack
 from dataclasses import replace
+from types import SimpleNamespace
 
 import msgspec
 import numpy as np
@@ -265,16 +266,31 @@ def test_the_buttons(device, pins):
         run.assert_stopped("stop button")
 
 
-def test_any_key_stops_and_the_terminal_is_restored(device, monkeypatch):
+def test_the_start_button_cannot_share_the_arm_buttons_pin(device, pins):
+    write_settings(device, robot_table(**PINS))
+    with device.settings_file.open("a") as settings:
+        settings.write(f"[exercise]\nbutton_pin = {PINS['arm_pin']}\n")
+    with pytest.raises(EdgeError, match="GPIO 22"):
+        part.attach(SimpleNamespace(home=device), argparse.Namespace())
+
+
+def test_any_key_stops_even_after_job_control_and_the_terminal_is_restored(device, monkeypatch):
     ours, theirs = os.openpty()
     monkeypatch.setattr(keys, "_STDIN", theirs)
+    monkeypatch.setattr(operators, "_STDIN", theirs)
     monkeypatch.setattr(operators, "at_keyboard", lambda: True)
     before = termios.tcgetattr(theirs)
     with Run(device) as run:
         run.moving()
-        os.write(ours, b" ")
-        select.select([theirs], [], [], 60)
+        termios.tcsetattr(theirs, termios.TCSANOW, before)  # as a shell leaves it after Ctrl-Z and fg
+        run.turns()
+        os.write(ours, b" " * 100)
+        assert select.select([theirs], [], [], 20)[0]
         run.assert_stopped("a key")
+        run.order("reset")
+        assert run.turns(2)["state"] == "disarmed"
+        monkeypatch.setattr(operators, "at_keyboard", lambda: False)
+        assert "keyboard was lost" in run.turns()["reason"]
     assert termios.tcgetattr(theirs) == before
     os.close(ours), os.close(theirs)
 

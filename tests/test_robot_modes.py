@@ -62,10 +62,14 @@ def test_paths_go_either_way_and_need_their_joints():
 def test_the_elbow_follows_ignores_jitter_and_only_lowers_when_fatigued():
     player = Player(Elbow, "elbow")
     angles = [(50, False), (47, False), (None, False), (500, False), (30, True), (60, True)]
-    for angle, fatigued in angles:
-        player.play(STEP_S, fatigued=fatigued, angle_deg=angle)
-    assert player.path[1:] == [48, 48, 48, 70, 32, 32]
+    ends = [player.play(1, fatigued=fatigued, angle_deg=angle).path[-1] for angle, fatigued in angles]
+    assert ends == [48, 48, 48, 70, 32, 32]
     assert math.isnan(player.play(STEP_S, angle_deg=math.nan).path[-1])  # for the gate to stop on
+
+
+@pytest.mark.parametrize("then", [{"angle_deg": None}, {"angle_deg": 70, "fatigued": True}])
+def test_doubt_or_fatigue_ends_the_elbows_way_to_a_distant_target(then):
+    assert Player(Elbow, "elbow").play(0.25, angle_deg=70).play(2, **then).path[-1] == pytest.approx(25, abs=1)
 
 
 def test_the_hand_finishes_unaided():

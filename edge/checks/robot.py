@@ -11,6 +11,7 @@ from edge.runtime.control import is_running
 from edge.runtime.robot import ENDED_ARMED
 from edge.safety import records
 from edge.safety.clench import clench_file
+from edge.safety.gate import TEST_THE_STOP
 from edge.sources.serial_link import SerialLink
 from edge.store.home import Home
 from edge.store.slots import Slots
@@ -25,7 +26,7 @@ def checks(home: Home) -> Iterator[Finding]:
     if records.stop_tested(home, settings):
         yield Finding("stop button", "tested since power-on")
     else:
-        yield Finding("stop button", "not tested since power-on", "During a run, press and release it; `edge reset`.")
+        yield Finding("stop button", "not tested since power-on", TEST_THE_STOP)
     # A run that is armed keeps this reason on disk, in case it crashes.
     if (reason := records.read_latch(home)) and not (reason == ENDED_ARMED and is_running(home)):
         yield Finding("robot stop", reason, "Check the patient and the rig, then run `edge reset`.")

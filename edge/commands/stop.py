@@ -3,7 +3,7 @@
 import argparse
 
 from edge.cli.arguments import add_json
-from edge.cli.gate import robot_settings, show
+from edge.cli.gate import show
 from edge.errors import EdgeError
 from edge.runtime.control import ask
 from edge.store.home import Home
@@ -21,7 +21,10 @@ def run(args: argparse.Namespace) -> None:
     except EdgeError:
         from edge.safety.records import read_latch, write_latch
 
-        robot_settings(home)
+        if home.settings.robot is None:
+            raise EdgeError(
+                f"NOTHING WAS STOPPED: {home.path} has no robot. If a motor moves, cut its power. Then check --home."
+            ) from None
         write_latch(home, reason := read_latch(home) or "`edge stop` was given while no run answered")
         warn("No run with a robot answered, so the stop is stored for the next. If a motor moves, cut its power.")
         report = {"state": "stopped", "reason": reason}

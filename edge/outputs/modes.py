@@ -101,19 +101,26 @@ class Mirror(Mode):
 
 
 class Elbow(Mode):
-    """The affected elbow follows the healthy one. While the patient is fatigued it may only come down."""
+    """The affected elbow follows the healthy one. It waits while there is no angle, and only lowers in fatigue."""
 
     RECIPE = "elbow"
 
+    def __init__(self, settings: RobotSettings, limits: Sequence[Limit], pose: Pose) -> None:
+        super().__init__(settings, limits, pose)
+        self._reached = pose[self._joint("elbow")]  # about where the arm can stop, on its way to a distant target
+        self._heard_at = math.inf
+
     def _hear(self, step: Step, now: float, may_start: bool) -> None:
         joint, angle = self._joint("elbow"), step.values.get("angle_deg")
+        limit, target = self._limits[joint], self._pose[joint]
+        travel, self._heard_at = limit.speed * max(0.0, now - self._heard_at), now
+        self._reached = clamp(target, self._reached - travel, self._reached + travel)
         self.action = step.values.get("phase")
         if angle is None:
-            return
-        if math.isfinite(angle):  # anything else goes on to the gate, which stops
-            limit, held = self._limits[joint], self._pose[joint]
-            angle = clamp(held, angle - _DEADBAND_DEG, angle + _DEADBAND_DEG)
-            angle = clamp(angle, limit.low, limit.high if may_start else held)
+            angle = self._reached
+        elif math.isfinite(angle):  # anything else goes on to the gate, which stops
+            angle = clamp(target, angle - _DEADBAND_DEG, angle + _DEADBAND_DEG)
+            angle = clamp(angle, limit.low, limit.high if may_start else self._reached)
         self._pose = self._with(joint, angle)
 
 

@@ -1,15 +1,18 @@
 """The buttons and the keyboard of the people at the gate. The exercise's start button is not among them."""
 
+import termios
+import tty
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from edge.formats.settings.robot import RobotSettings
 from edge.outputs.buttons import Button, open_button
-from edge.ui.keys import END, at_keyboard, read_key, single_keys
+from edge.ui.keys import at_keyboard, read_key, single_keys
 
 STOP_BUTTON = "the stop button is pressed, or its wire is cut"
 HAND_SWITCH = "the patient's hand switch is pressed, or its wire is cut"
+_STDIN = 0
 
 
 class Operators(ExitStack):
@@ -28,20 +31,14 @@ class Operators(ExitStack):
             if pin is not None:
                 self._open(pin, order, "")
 
-    def open_keyboard(self) -> None:
-        """Any key stops. A run in the background, or without a terminal, has no keyboard."""
-        if at_keyboard():
-            self.enter_context(single_keys())
-            self._keyboard = True
-
     def held(self) -> str | None:
         return next((reason for reason, button in self._stops.items() if button.pressed), None)
 
     def serve(self, obey: Callable[[str, str], None]) -> None:
         """Pass on what was pressed since the last turn. A stop cancels the rest, and only one other order counts."""
         presses = [self._presses.popleft() for _ in range(len(self._presses))]
-        if self._key_pressed():
-            presses.append(("stop", "a key was pressed"))
+        if reason := self._keyboard_stop():
+            presses.append(("stop", reason))
         button = self._stops.get(STOP_BUTTON)
         self.stop_open = ("stop", STOP_BUTTON) in presses or bool(button and button.pressed)
         for order, reason in ([press for press in presses if press[0] == "stop"] or presses)[:1]:
@@ -52,8 +49,15 @@ class Operators(ExitStack):
         self.callback(button.close)
         return button
 
-    def _key_pressed(self) -> bool:
-        key = read_key() if self._keyboard else None
-        if key == END:  # Ctrl-D, or a terminal that has gone
-            self._keyboard = at_keyboard()
-        return key is not None
+    def _keyboard_stop(self) -> str | None:
+        """Any key stops. A run in the background, or without a terminal, has no keyboard."""
+        had_keyboard, self._keyboard = self._keyboard, at_keyboard()
+        if not self._keyboard:
+            return "the keyboard was lost" if had_keyboard else None
+        pressed = read_key() is not None
+        with suppress(termios.error):  # the terminal has just gone
+            if termios.tcgetattr(_STDIN)[tty.LFLAG] & termios.ICANON:  # at the start, and again after Ctrl-Z and fg
+                self.enter_context(single_keys())
+            if pressed:  # or a fist on the keys would go on stopping after a reset
+                termios.tcflush(_STDIN, termios.TCIFLUSH)
+        return "a key was pressed" if pressed else None

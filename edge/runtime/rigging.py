@@ -18,7 +18,6 @@ STOP_COMMAND = "`edge stop` was given"
 def attach_robot(session: Session, settings: RobotSettings, replay_allowed: bool = False) -> Robot:
     operators = session.enter_context(Operators())
     operators.open_buttons(settings)
-    operators.open_keyboard()
     device = session.home.device
     actuator = open_actuator(settings, device.affected if device else None, session.loop.source)
     robot = Robot(session, settings, actuator, operators, _clench(session, settings), replay_allowed)

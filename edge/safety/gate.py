@@ -11,6 +11,7 @@ from edge.safety.limits import Limit, Pose, clamp, next_velocity
 RANGE_SLACK_DEG = 3.0  # a measured angle may be this far outside its range; a command never is
 EFFORT_TRIP = 0.95  # an actuator that caps effort at the limit would never report more than it
 CONFIRM_WITHIN_S = 3.0
+TEST_THE_STOP = "During a run, press and release it (`edge stop`, if a simulated arm has none), then `edge reset`."
 
 
 class State(StrEnum):
@@ -144,7 +145,7 @@ def refusal(permits: Permits) -> str | None:
     if not permits.limits:
         return "no pain-free range is stored for this patient. Store one with `edge range`."
     if not permits.stop_tested:
-        return "the stop button has not been tested since power-on. Press it, release it, then `edge reset`."
+        return f"the stop button has not been tested since power-on. {TEST_THE_STOP}"
     if not permits.real:
         return None
     if not permits.deployed:
@@ -154,7 +155,7 @@ def refusal(permits: Permits) -> str | None:
             "the signal is replayed or simulated. With nobody in the rig, run in real time with --replay-moves-robot."
         )
     if not permits.clench_ready:
-        return "the stop clench is not set up for this patient. Run `edge clench`."
+        return "this run has no stop clench for this patient. Run `edge clench`, then start the run again."
     return None
 
 

@@ -9,6 +9,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from edge.ui.keys import at_keyboard
 from edge.ui.text import printable
 
 Point = tuple[float, float]
@@ -33,7 +34,8 @@ def arm_panel(report: dict[str, Any]) -> Panel:
     headline = Text(printable(report["state"].upper() + (f": {detail}" if detail else "")), f"bold {colour}")
     kind = {"simulated": "SIMULATED arm", "ur": "UR arm, EXPERIMENTAL"}.get(report["driver"], "robot")
     title = f"{kind}: {report['mode']} mode"
-    return Panel(Group(headline, table), title=title, subtitle="any key stops the robot", border_style=colour)
+    how = "any key stops the robot" if at_keyboard() else "no keyboard: use the stop button or `edge stop`"
+    return Panel(Group(headline, table), title=title, subtitle=how, border_style=colour)
 
 
 def _arm(joints: dict[str, float], outward: int) -> dict[str, list[list[Point]]]:

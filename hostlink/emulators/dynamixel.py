@@ -57,8 +57,10 @@ class Servo:
             values[dxl.GOAL_CURRENT] = self.values[dxl.CURRENT_LIMIT]
         if values.get(dxl.TORQUE_ENABLE) and not self.values[dxl.TORQUE_ENABLE]:
             values[dxl.GOAL_POSITION] = round(self.axis.position / dxl.DEGREES)
+        # The manual does not say what becomes of the goal once the watchdog is cleared, so assume the worst.
+        resumed = dxl.WATCHDOG in values and self.values[dxl.WATCHDOG] == dxl.WATCHDOG_EXPIRED
         self.values |= values
-        self._drive(dxl.GOAL_POSITION in values)
+        self._drive(resumed or dxl.GOAL_POSITION in values)
         return b"\0"
 
     def watch(self, now: float) -> None:

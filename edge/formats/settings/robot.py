@@ -59,9 +59,12 @@ class RobotSettings(Strict, frozen=True):
     def __post_init__(self) -> None:
         self._check_joints()
         self._check_driver()
-        pins = [pin for pin in (self.stop_pin, self.hand_switch_pin, self.arm_pin, self.reset_pin) if pin is not None]
-        if len(set(pins)) < len(pins):
+        if len(set(self.gpio)) < len(self.gpio):
             raise ValueError("each button needs a pin of its own")
+
+    @property
+    def gpio(self) -> list[int]:
+        return [pin for pin in (self.stop_pin, self.hand_switch_pin, self.arm_pin, self.reset_pin) if pin is not None]
 
     @property
     def real(self) -> bool:

@@ -40,10 +40,13 @@ class Dynamixels(Actuator):
         for motor, limit, table in zip(self._motors, self._limits, tables, strict=True):
             _check_servo(motor, table)
             stored = {item: value for item, value in _stored_limits(limit).items() if table[item] != value}
-            if stored and table[dxl.TORQUE_ENABLE]:
+            powered = table[dxl.TORQUE_ENABLE]
+            if stored and powered:
                 raise Fault(f"servo {motor} takes new limits only when off. Support the arm and cut the motors' power")
+            # One that its watchdog stopped may still have the goal that it was on its way to.
+            waking = {dxl.WATCHDOG: 0} | ({dxl.GOAL_POSITION: table[dxl.PRESENT_POSITION]} if powered else {})
             # A change of mode resets the profile and the goal current, so those come after it.
-            for item, value in (stored | {dxl.WATCHDOG: 0} | _running_limits(limit)).items():
+            for item, value in (stored | waking | _running_limits(limit)).items():
                 self._exchange(dxl.write(motor, item, value), [motor])
         tables = self._read(dxl.MODEL, dxl.PRESENT_POSITION)
         self._compare(tables, [_stored_limits(limit) | _running_limits(limit) for limit in self._limits])

@@ -2,6 +2,7 @@
 
 import argparse
 
+from edge.errors import EdgeError
 from edge.runtime.session import Session
 
 ORDER = 0
@@ -18,6 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def attach(session: Session, args: argparse.Namespace) -> None:
     if (settings := session.home.settings.robot) is None:
         return
+    # The start button would arm the robot, or a light would hold its stop input closed.
+    if shared := set(settings.gpio) & {session.home.settings.exercise.button_pin, *session.home.settings.pins.gpio}:
+        raise EdgeError(f"GPIO {min(shared)} is in [robot] and in another table. Give each button a pin of its own.")
     if not session.has_control_socket:
         session.notices.append("this run has no robot: `edge stop` would reach another run in this home instead")
         return
