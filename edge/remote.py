@@ -56,6 +56,8 @@ class Target:
             done = subprocess.run(self.command(*words), input=given, capture_output=True, timeout=timeout_s)
         except subprocess.TimeoutExpired:
             raise EdgeError(f"{self.name} gave no answer in {timeout_s:g} s. Check it with `edge status`.") from None
+        except FileNotFoundError:
+            raise EdgeError(f"{self.name} needs `ssh` on this computer. Install OpenSSH's client.") from None
         said = " ".join(done.stderr.decode(errors="replace").replace("@@", "").split())
         if self.ssh and done.returncode == _SSH_FAILED:
             raise EdgeError(f"ssh could not reach {self.name}: {said} Check that plain `ssh` to it works.")

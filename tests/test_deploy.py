@@ -35,7 +35,10 @@ from edge.updates import receive as receiving
 from edge.updates import tryout
 from edge.updates.provision import provision
 from edge.updates.receive import receive
+from edge.updates.status import device_status
 from edge.updates.trial import end_run
+
+FAR_FUTURE = "2999-01-01T00:00:00Z"
 
 
 @pytest.fixture
@@ -76,6 +79,7 @@ REFUSALS = {
     "external data": lambda bench: bench.order(with_external_data()),
     "does not belong": lambda bench: bench.order(with_escaping_path()),
     "no earlier": lambda bench: bench.order(action="rollback"),
+    "holds compensation": lambda bench: bench.order(action="rollback", recipe="compensaton"),
 }
 
 
@@ -239,6 +243,29 @@ def test_a_new_patient_archives_the_last_and_drops_their_bundles(bench):
     assert [path.read_text() for path in bench.home.path.glob("archive/P1-*/limits")] == ["kept"]
 
 
+def test_a_new_patient_is_told_of_bundles_that_stay(bench):
+    bench.deploy(BEST)
+    assert provision(bench.home, [], {"patient": "P2"})["kept"] == ["compensation"]
+
+
+def test_damaged_state_is_reported_and_a_deploy_mends_it_but_no_replay(bench):
+    receive(bench.home, old := bench.order(PAPER.data))
+    for name in ("slots/compensation/state.json", "board.json"):
+        (bench.home.path / name).write_text("{")
+    assert "damaged" in device_status(bench.home)["unreadable"]["compensation"]
+    with pytest.raises(EdgeError, match="replay"):
+        receive(bench.home, old)
+    bench.deploy(BEST)
+    assert bench.active == [BEST.sha256] and not bench.slots.unreadable()
+
+
+def test_refusals_that_recur_are_logged_once(bench):
+    for order in (b"unsigned", bench.order(BEST.data)[:50]) * 3:
+        with pytest.raises(EdgeError):
+            receive(bench.home, order)
+    assert [entry["action"] for entry in recent_deploys(bench.home)] == ["provision", "refused", "refused"]
+
+
 def test_a_version_1_home_opens(tmp_path):
     home = Home(shutil.copytree(FIXTURES / "home_v1", tmp_path / "old"))
     assert (home.device.patient, home.settings.channels, last_board(home).rate_hz) == ("P1", {"ch1": "trapezius"}, 2000)
@@ -279,8 +306,8 @@ def test_the_doctor_says_how_to_mend(bench):
     bench.home.path.chmod(0o755)
     next(bench.home.path.glob("slots/*/*.order")).write_bytes(b"rot")
     with (bench.home.path / "deploys.jsonl").open("a") as log:
-        log.write('{"time": "2999-01-01T00:00:00+00:00"}\n')
+        log.write('{"edited": "by hand"}\n' + json.dumps(recent_deploys(bench.home)[0] | {"time": FAR_FUTURE}) + "\n")
     sick = findings()
-    assert "chmod 700" in sick["permissions"] and "rollback" in sick["compensation bundle"] and sick["clock"]
+    assert "chmod 700" in sick["permissions"] and "Deploy" in sick["compensation bundle"] and sick["clock"]
     bench.home.settings_file.write_text("sorce = 'x'")
     assert "sorce" in edge("doctor", ok=False).stdout

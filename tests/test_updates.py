@@ -1,15 +1,18 @@
 """Trials, take-up by a running device, USB sticks, the control socket and the watchdog."""
 
+import dataclasses
 import os
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from deploying import BEST, PAPER, REPLAY, Bench
+from deploying import BEST, PAPER, REPLAY, Bench, variant
+from msgspec.structs import replace
 from support import EDGE, FIXTURES, board_process, edge, edge_json, simulated
 
 from edge.errors import EdgeError
+from edge.formats.bundle import unpack_bundle
 from edge.runtime.control import NotRunning, ask
 from edge.runtime.session import Session
 from edge.sources.replay import ReplaySource
@@ -61,13 +64,38 @@ def test_a_rotted_bundle_gives_way_at_once(bench):
     assert begin_run(bench.slots, "compensation", print).sha256 == BEST.sha256
 
 
+def at_half_the_rate(**fields):
+    return unpack_bundle(variant(signal=replace(BEST.manifest.signal, rate_hz=1000.0), **fields), "it")
+
+
+def test_a_bundle_that_misfits_the_source_neither_stops_the_others_nor_counts_as_a_crash(bench):
+    bench.deploy(BEST, PAPER)
+    other = at_half_the_rate(recipe=replace(BEST.manifest.recipe, name="other"))
+    receive.receive(bench.home, bench.order(other.data, recipe="other"))
+    summary = edge_json("run", "--source", REPLAY, "--fast")
+    assert summary["bundles"] == {"compensation": PAPER.sha256} and "other cannot run" in str(summary["notices"])
+    assert [slot.unfinished_runs for slot in bench.slots.active().values()] == [0, 0]
+
+
+def test_a_bundle_that_misfits_the_board_gives_way_only_to_one_that_fits(bench):
+    bench.deploy(BEST, misfit := at_half_the_rate())
+    board = simulated(30, 2).info
+    with pytest.raises(EdgeError, match="500 Hz"):
+        begin_run(bench.slots, "compensation", print, dataclasses.replace(board, rate_hz=500))
+    with pytest.raises(EdgeError, match="cannot run"):
+        Updater(bench.home).begin(ReplaySource(simulated(30, 2)))
+    assert bench.active == [misfit.sha256]
+    assert begin_run(bench.slots, "compensation", print, board).sha256 == BEST.sha256 == bench.active[0]
+
+
 def test_a_running_device_waits_until_idle_then_takes_up_and_proves_the_new_bundle(bench, monkeypatch):
     monkeypatch.setattr(updater, "LOOK_EVERY_S", 0.01)
     monkeypatch.setattr(updater, "PROVEN_AFTER_S", 1.0)
     monkeypatch.setattr(updater, "_LATE_SHARE", 1.0)  # a busy test machine may miss deadlines
     bench.deploy(BEST)
     keeper, busy = Updater(bench.home), [True]
-    with Session(ReplaySource(simulated(30, 2)), keeper.begin(), bench.home) as session, keeper.watching(session):
+    source = ReplaySource(simulated(30, 2))
+    with Session(source, keeper.begin(source), bench.home) as session, keeper.watching(session):
         session.busy.append(lambda: busy[0])
         bench.deploy(PAPER)
         session.loop.run(seconds=0.7)

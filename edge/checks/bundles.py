@@ -15,17 +15,19 @@ def checks(home: Home) -> Iterator[Finding]:
         yield Finding("device", "not provisioned", "Run `edge provision --trust signing.pub`.")
         return
     slots = Slots(home)
+    for recipe, problem in slots.unreadable().items():
+        yield Finding(f"{recipe} bundle", problem, "Deploy it again.")
     if not slots.active():
         yield Finding("bundles", "none is deployed", "Send one with `edge deploy`.")
     for recipe, slot in slots.active().items():
         try:
             bundle = slots.load(recipe, slot)
             check_evidence(bundle.manifest, bundle.model is not None, device)
-            if bundle.manifest.recipe.runs_live:
-                check_board(bundle.manifest, home)
+            check_board(bundle.manifest, home)
             step_ms = try_out(bundle)
         except EdgeError as error:
-            yield Finding(f"{recipe} bundle", str(error), f"Deploy a good one, or run `edge rollback {recipe}`.")
+            other = f", or run `edge rollback {recipe}`" if slots.state(recipe).previous else ""
+            yield Finding(f"{recipe} bundle", str(error), f"Deploy a good one{other}.")
             continue
         yield Finding(f"{recipe} bundle", f"signed, passes its test vectors{'' if slot.proven else ', on trial'}")
         if step_ms:

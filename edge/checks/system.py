@@ -39,7 +39,7 @@ def _clock(home: Home) -> Finding:
     """A Pi has no clock battery. A time before what has already happened here must be wrong."""
     now = datetime.now(UTC)
     installed = datetime.fromtimestamp(Path(__file__).stat().st_mtime, UTC)
-    latest = max([installed, *(datetime.fromisoformat(entry["time"]) for entry in recent_deploys(home))])
+    latest = max([installed, *(entry["time"] for entry in recent_deploys(home))])
     if now < latest - timedelta(hours=1):
         remedy = "Connect to a network, or set it with `sudo timedatectl set-time`. History is dated by it."
         return Finding("clock", f"{now:%Y-%m-%d %H:%M} UTC is before this device's last change", remedy)

@@ -46,3 +46,8 @@ def run(args: argparse.Namespace) -> None:
     )
     if result["archived"]:
         say(f"The last patient's history, calibration and limits are archived in {result['archived']}")
+    if result["kept"]:
+        say(
+            f"Still active, because they name no patient: {', '.join(result['kept'])}. "
+            "If they were trained on the last patient, deploy this one's before the device is used."
+        )

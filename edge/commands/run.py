@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
     # The board comes first: its absence is no fault of a bundle on trial.
     with (
         open_device_source(home, args) as source,
-        Session(source, updater.begin() if updater else bundles, home, deployed=bool(updater)) as session,
+        Session(source, updater.begin(source) if updater else bundles, home, deployed=bool(updater)) as session,
     ):
         session.open_control_socket()
         with updater.watching(session) if updater else nullcontext():

@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     results = for_each(args.to or [f"dir:{Home(args.home).path}"], status_of)
     for result in results:
         if not result["ok"]:
-            warn(f"edge: {result['error']}")
+            warn(f"edge: {result['target']}: {result['error']}")
         elif not args.json:
             _show(result)
     if args.json:
@@ -45,12 +45,16 @@ def _show(status: dict[str, Any]) -> None:
             bundle.get("problem") or headline(bundle): True,
             "SIMULATED": bundle.get("simulated"),
             "on trial": recipe in status["on_trial"],
-            "waiting for the run to be idle": (status["running"] or {}).get(recipe, sha256) != sha256,
+            "the run has not taken it up yet": (status["running"] or {}).get(recipe, sha256) != sha256,
             f"can roll back to {(previous or '')[:12]}": previous,
         }
         say(f"  {recipe} {sha256[:12]}: {'; '.join(mark for mark, shown in marks.items() if shown)}")
+    for recipe, problem in status["unreadable"].items():
+        say(f"  {recipe} cannot run until it is deployed again: {problem}")
     if not status["active"]:
         say("  nothing is deployed")
+    for notice in status["notices"][-3:]:
+        say(f"  the run says: {notice}")
     for entry in status["log"][-5:]:
         words = (entry["time"], entry["action"], entry["recipe"], (entry["sha256"] or "")[:12], entry["detail"])
         say(f"  {' '.join(filter(None, words))}")

@@ -24,9 +24,10 @@ def remember_board(home: Home, info: StreamInfo) -> None:
 
 
 def last_board(home: Home) -> StreamInfo | None:
-    if not (path := home.path / "board.json").exists():
+    try:
+        board = read_json(home.path / "board.json", Board, FORMAT)
+    except EdgeError:  # missing or damaged; the next run writes it anew
         return None
-    board = read_json(path, Board, FORMAT)
     return StreamInfo(f"this device's board ({board.name})", board.rate_hz, board.channels, board.unit, 1.0)
 
 

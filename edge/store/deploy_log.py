@@ -3,7 +3,8 @@
 import os
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any
+from itertools import takewhile
+from typing import Annotated, TypedDict
 
 import msgspec
 
@@ -13,11 +14,21 @@ FORMAT = 1
 _TAIL_BYTES = 1 << 14
 
 
+class Entry(TypedDict):
+    time: Annotated[datetime, msgspec.Meta(tz=True)]
+    format: int
+    action: str
+    recipe: str | None
+    sha256: str | None
+    detail: str
+
+
 def log_deploy(home: Home, action: str, recipe: str | None, sha256: str | None, detail: str = "") -> None:
     entry = {"format": FORMAT, "action": action, "recipe": recipe, "sha256": sha256, "detail": detail[:1000]}
     tail = _tail(home)
-    # A service that restarts with a bad stick in it would say the same thing for ever.
-    if action == "refused" and any(entry.items() <= old.items() for old in recent_deploys(home)[-1:]):
+    # A service that restarts with a bad stick in it would say the same things for ever.
+    refusals = takewhile(lambda old: old["action"] == "refused", reversed(recent_deploys(home)))
+    if any(entry.items() <= old.items() for old in refusals):
         return
     line = msgspec.json.encode({"time": datetime.now(UTC).isoformat(timespec="seconds")} | entry) + b"\n"
     with suppress(OSError):  # the change stands, even on a full disk
@@ -29,11 +40,11 @@ def log_deploy(home: Home, action: str, recipe: str | None, sha256: str | None, 
             os.close(descriptor)
 
 
-def recent_deploys(home: Home) -> list[dict[str, Any]]:
+def recent_deploys(home: Home) -> list[Entry]:
     entries = []
     for line in _tail(home).splitlines():
         with suppress(msgspec.DecodeError, UnicodeDecodeError):  # cut short by a crash, or by the tail's start
-            entries.append(msgspec.json.decode(line, type=dict))
+            entries.append(msgspec.json.decode(line, type=Entry))
     return entries
 
 

@@ -41,11 +41,24 @@ class Slots:
 
     def state(self, recipe: str) -> State:
         """Bundles made for an earlier patient count as gone, from the moment that the patient changes."""
-        path, device = self._path / recipe / "state.json", self.home.device
-        state = read_json(path, State, FORMAT) if path.exists() else State()
+        try:
+            state = self._read(recipe)
+        except EdgeError:  # it must stop neither the other recipes nor the deploy that mends it
+            state = State(sequence=self._last_stored_sequence(recipe))
+        device = self.home.device
         fits = (None, device and device.patient)
         active, previous = (slot if slot and slot.patient in fits else None for slot in (state.active, state.previous))
         return replace(state, active=active, previous=previous)
+
+    def unreadable(self) -> dict[str, str]:
+        """The recipes that count as empty because their state is damaged, and why."""
+        problems = {}
+        for recipe in self.recipes():
+            try:
+                self._read(recipe)
+            except EdgeError as error:
+                problems[recipe] = str(error)
+        return problems
 
     def active(self) -> dict[str, Slot]:
         return {recipe: slot for recipe in self.recipes() if (slot := self.state(recipe).active)}
@@ -89,6 +102,19 @@ class Slots:
         for leftover in set(path.parent.iterdir()) - kept:
             with suppress(OSError):
                 leftover.unlink()
+
+    def _read(self, recipe: str) -> State:
+        path = self._path / recipe / "state.json"
+        return read_json(path, State, FORMAT) if path.exists() else State()
+
+    def _last_stored_sequence(self, recipe: str) -> int:
+        from edge.formats.order import peek_order
+
+        sequences = [0]
+        for path in (self._path / recipe).glob("*.order"):
+            with suppress(OSError, EdgeError), path.open("rb") as file:
+                sequences.append(peek_order(file).sequence)
+        return max(sequences)
 
     def _file(self, recipe: str, slot: Slot) -> Path:
         return self._path / recipe / f"{slot.sha256}.order"

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from edge.dsp.frontend import FrontEnd
@@ -62,19 +63,29 @@ def check_evidence(manifest: Manifest, has_model: bool, device: Device) -> None:
         )
 
 
+def check_fit(manifest: Manifest, board: StreamInfo) -> None:
+    if manifest.recipe.runs_live:
+        FrontEnd(manifest.signal, board)
+
+
 def check_board(manifest: Manifest, home: Home) -> bool:
-    """False if the device has never met a board, so that there is nothing to check against."""
-    if (board := _board_of(home)) is None:
+    """False if the bundle needs a board and the device has never met one, so that nothing could be checked."""
+    if not manifest.recipe.runs_live:
+        return True
+    if board := _connected_board(home):
+        check_fit(manifest, board)
+        return True
+    if (board := last_board(home)) is None:
         return False
     try:
-        FrontEnd(manifest.signal, board)
+        check_fit(manifest, board)
     except EdgeError as error:
         raise EdgeError(f"{error} If the board has been changed, provision the device again.") from None
     return True
 
 
-def _board_of(home: Home) -> StreamInfo | None:
+def _connected_board(home: Home) -> StreamInfo | None:
     if (name := home.settings.source) and not is_running(home):
         with suppress(EdgeError), open_configured(name, home.settings) as source:
-            return source.info
-    return last_board(home)
+            return replace(source.info, name=f"this device's board ({source.info.name})")
+    return None

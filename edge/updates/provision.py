@@ -11,6 +11,7 @@ import msgspec
 from edge.errors import EdgeError
 from edge.formats.device import FORMAT, Device
 from edge.formats.files import sync_folder, write_json
+from edge.runtime.control import is_running
 from edge.store.board import forget_board
 from edge.store.deploy_log import log_deploy
 from edge.store.home import Home
@@ -24,7 +25,9 @@ def provision(home: Home, keys: Sequence[str], changes: dict[str, Any]) -> dict[
     with Slots(home).changing(), ExitStack() as stack:
         old = home.device
         new = _changed(old, keys, changes)
-        archive = None
+        archive, kept = None, []
+        if not is_running(home):  # a running device cannot be asked for its board, and has the one that it remembers
+            forget_board(home)
         if old and (old.patient, old.affected) != (new.patient, new.affected):
             if not stack.enter_context(locked(home.path / "run.lock", wait=False)):
                 raise EdgeError("the device is running. Stop it before changing its patient or affected side.")
@@ -32,9 +35,11 @@ def provision(home: Home, keys: Sequence[str], changes: dict[str, Any]) -> dict[
                 archive = _archive_patient(home, old)
         home.path.chmod(0o700)
         write_json(home.device_file, new)
-        forget_board(home)
+        if old and old.patient and old.patient != new.patient:
+            kept = list(Slots(home).active())
         log_deploy(home, "provision", None, None, " ".join(key[:12] for key in new.trusted_keys))
-    return {"device": new.id, "patient": new.patient, "affected": new.affected, "demo": new.demo, "archived": archive}
+    identity = {"device": new.id, "patient": new.patient, "affected": new.affected, "demo": new.demo}
+    return identity | {"archived": archive, "kept": kept}
 
 
 def _changed(old: Device | None, keys: Sequence[str], changes: dict[str, Any]) -> Device:

@@ -58,7 +58,7 @@ def _deploy(slots: Slots, order: Order, signed: bytes, data: bytes, dry_run: boo
     if bundle.name != order.recipe:
         raise EdgeError(f"the order is for {order.recipe}, but holds a {bundle.name} bundle. Deploy it again.")
     check_evidence(bundle.manifest, bundle.model is not None, slots.home.provisioned())
-    board_known = not bundle.manifest.recipe.runs_live or check_board(bundle.manifest, slots.home)
+    board_known = check_board(bundle.manifest, slots.home)
     step_ms = try_out(bundle)
     old = slots.state(bundle.name)
     # A bundle that is never run live has had its whole trial by now.
@@ -81,12 +81,14 @@ def _deploy(slots: Slots, order: Order, signed: bytes, data: bytes, dry_run: boo
 def _rollback(slots: Slots, order: Order, dry_run: bool) -> dict[str, Any]:
     recipe = order.recipe or ""
     old = slots.state(recipe)
+    if recipe not in slots.recipes():
+        held = ", ".join(slots.recipes()) or "nothing"
+        raise EdgeError(f"no {recipe} bundle was ever deployed here; the device holds {held}. Check the name.")
     if old.previous is None:
         raise EdgeError(f"there is no earlier {recipe} bundle on this device. Deploy the one that you want.")
     bundle = slots.load(recipe, old.previous)
     check_evidence(bundle.manifest, bundle.model is not None, slots.home.provisioned())
-    if bundle.manifest.recipe.runs_live:
-        check_board(bundle.manifest, slots.home)
+    check_board(bundle.manifest, slots.home)
     result = _change(slots, recipe, old.active, bundle.sha256, describe(bundle.manifest))
     if not dry_run:
         slots.commit(recipe, State(sequence=order.sequence, active=old.previous, previous=old.active), "rollback")

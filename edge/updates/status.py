@@ -3,26 +3,30 @@
 from contextlib import suppress
 from typing import Any
 
+import msgspec
+
 from edge.errors import EdgeError
 from edge.runtime.control import NotRunning, ask
 from edge.store.deploy_log import recent_deploys
 from edge.store.home import Home
 from edge.store.slots import Slots
-from edge.updates.fitness import describe
+from edge.updates.fitness import check_evidence, describe
 
 
 def device_status(home: Home) -> dict[str, Any]:
     device, slots = home.provisioned(), Slots(home)
     states = {recipe: slots.state(recipe) for recipe in slots.recipes()}
     active = {recipe: state.active for recipe, state in states.items() if state.active}
-    bundles, running = {}, None
+    bundles, run = {}, {}
     for recipe, slot in active.items():
         try:
-            bundles[recipe] = describe(slots.load(recipe, slot).manifest)
+            bundle = slots.load(recipe, slot)
+            check_evidence(bundle.manifest, bundle.model is not None, device)
+            bundles[recipe] = describe(bundle.manifest)
         except EdgeError as error:
             bundles[recipe] = {"problem": str(error)}
     with suppress(NotRunning):
-        running = ask(home, "status")["bundles"]
+        run = ask(home, "status")
     return {
         "device": device.id,
         "patient": device.patient,
@@ -34,6 +38,8 @@ def device_status(home: Home) -> dict[str, Any]:
         "previous": {recipe: state.previous.sha256 for recipe, state in states.items() if state.previous},
         "on_trial": [recipe for recipe, slot in active.items() if not slot.proven],
         "bundles": bundles,
-        "running": running,
-        "log": recent_deploys(home)[-10:],
+        "unreadable": slots.unreadable(),
+        "running": run.get("bundles"),
+        "notices": run.get("notices", []),
+        "log": msgspec.to_builtins(recent_deploys(home)[-10:]),
     }

@@ -8,13 +8,14 @@ from msgspec.structs import replace
 from edge.errors import EdgeError
 from edge.formats.bundle import Bundle
 from edge.store.slots import Slot, Slots, State
-from edge.updates.fitness import check_evidence
+from edge.stream import StreamInfo
+from edge.updates.fitness import check_evidence, check_fit
 
 MAX_CRASHES = 3
 PROVEN_AFTER_S = 60.0  # of good signal
 
 
-def begin_run(slots: Slots, recipe: str, tell: Callable[[str], None]) -> Bundle | None:
+def begin_run(slots: Slots, recipe: str, tell: Callable[[str], None], board: StreamInfo | None = None) -> Bundle | None:
     """The bundle to run. The attempt is stored first, since loading a model may kill the process."""
     with slots.changing():
         state = slots.state(recipe)
@@ -25,10 +26,14 @@ def begin_run(slots: Slots, recipe: str, tell: Callable[[str], None]) -> Bundle 
             if slot.unfinished_runs >= MAX_CRASHES and state.previous:
                 raise EdgeError(f"it crashed {slot.unfinished_runs} times on trial.")
             bundle = slots.load(recipe, slot)
+            if board and not slot.proven:
+                check_fit(bundle.manifest, board)
         except EdgeError as error:
             if state.previous is None:
                 raise
             slot, bundle = state.previous, slots.load(recipe, state.previous)
+            if board:
+                check_fit(bundle.manifest, board)  # if neither fits, the board is the wrong one
             state = State(sequence=state.sequence, active=slot)
             tell(f"{recipe} went back to its earlier bundle: {error}")
             _commit(slots, recipe, state, "revert", str(error))

@@ -11,9 +11,12 @@ from edge.errors import EdgeError, ModelError
 from edge.formats.bundle import Bundle
 from edge.runtime.lane import Lane
 from edge.runtime.session import Session
+from edge.sources.base import Source
+from edge.sources.replay import ReplaySource
 from edge.store.home import Home
-from edge.store.slots import Slots
+from edge.store.slots import Slot, Slots
 from edge.tasks.base import Turn
+from edge.updates.fitness import check_fit
 from edge.updates.trial import MAX_CRASHES, PROVEN_AFTER_S, begin_run, end_run
 from edge.updates.usb import UsbPickup
 
@@ -27,25 +30,23 @@ class Updater:
         self._slots = Slots(home)
         self._usb = UsbPickup(home, self.notices.append)
         self._begun: dict[str, Bundle] = {}  # by recipe: running, or ready to
+        self._refused: set[tuple[str, int]] = set()
         self._ready: queue.SimpleQueue[Lane] = queue.SimpleQueue()
         self._good_steps: Counter[str] = Counter()  # by hash
         self._confirmed: set[str] = set()
         self._stop = threading.Event()
         if home.device:
             self._usb.look()
+        self.notices += [f"{recipe} cannot run: {why}" for recipe, why in self._slots.unreadable().items()]
         if not self._slots.active():
             raise EdgeError(
                 " ".join([*self.notices, f"nothing is deployed in {home.path}. Give --bundle, or use `edge deploy`."])
             )
 
-    def begin(self) -> list[Bundle]:
-        """One bad bundle does not hold up the others."""
-        for recipe in self._slots.active():
-            try:
-                if bundle := begin_run(self._slots, recipe, self.notices.append):
-                    self._begun[recipe] = bundle
-            except EdgeError as error:
-                self.notices.append(f"{recipe} cannot run: {error}")
+    def begin(self, source: Source) -> list[Bundle]:
+        for recipe, slot in self._slots.active().items():
+            if bundle := self._begin(recipe, slot, source):
+                self._begun[recipe] = bundle
         if not (live := [bundle for bundle in self._begun.values() if bundle.manifest.recipe.runs_live]):
             raise EdgeError(" ".join(self.notices) or "no deployed bundle runs live. Deploy one that does.")
         return live
@@ -82,6 +83,26 @@ class Updater:
         while self.notices:
             session.notices.append(self.notices.pop(0))
 
+    def _begin(self, recipe: str, slot: Slot, source: Source) -> Bundle | None:
+        """One bad bundle neither holds up the others nor counts as their crash."""
+        bundle = None
+        try:
+            # Only the device's own board can fail a bundle's trial; a recording may be any.
+            board = None if isinstance(source, ReplaySource) else source.info
+            if bundle := begin_run(self._slots, recipe, self.notices.append, board):
+                check_fit(bundle.manifest, source.info)
+        except EdgeError as error:
+            if bundle:
+                end_run(self._slots, bundle)
+            self._refused.add(self._stamp(recipe, slot))
+            self.notices.append(f"{recipe} cannot run: {error}")
+            return None
+        return bundle
+
+    def _stamp(self, recipe: str, slot: Slot) -> tuple[str, int]:
+        """Changes with each order, so that deploying a damaged bundle again gets it another try."""
+        return slot.sha256, self._slots.state(recipe).sequence
+
     def _watch(self) -> None:
         problem = ""
         while not self._stop.wait(LOOK_EVERY_S):
@@ -109,7 +130,9 @@ class Updater:
                 continue
             if slot.unfinished_runs >= MAX_CRASHES and not self._slots.state(recipe).previous:
                 continue
-            if not (self._session.idle and (bundle := begin_run(self._slots, recipe, self.notices.append))):
+            if self._stamp(recipe, slot) in self._refused or not self._session.idle:
+                continue
+            if not (bundle := self._begin(recipe, slot, self._session.loop.source)):
                 continue
             if old and old.sha256 == bundle.sha256:  # the new one failed, and gave way to the one that is running
                 end_run(self._slots, old)
