@@ -9,7 +9,9 @@ from support import edge, edge_json, read_events, simulated, trained
 from edge.formats.npz import write_npz
 from edge.runtime.session import Session
 from edge.sources.replay import ReplaySource
+from edge.tasks.base import Step, Turn
 from edge.ui.dashboard import Dashboard
+from edge.ui.lines import LineScreen
 
 
 def test_simulate_train_evaluate_run(tmp_path):
@@ -38,6 +40,10 @@ def test_simulate_train_evaluate_run(tmp_path):
         ("run --bundle {bundle} --source replay:{rec} --fast --events /dev/full", "No space"),
         ("run --bundle {bundle} --source replay:{rec} --events {other}", "not an events file"),
         ("train compensation {rec} -o {other}", "not a bundle"),
+        ("train compensation {rec} -o out --patient J.O'Neil", "no device can have"),
+        ("evaluate {bundle} {rec} --events {other}", "not an events file"),
+        ("simulate intent --seconds 2 -o {bundle}", "not a simulated recording"),
+        ("rollback coach.bundle --to dir:out --key key", "not a recipe's name"),
         ("train posture {rec} -o out", "compensation"),
         ("train compensation {rec} {rec} -o out", "same signal"),
         ("simulate intent --seconds 1e9 -o out", "3600"),
@@ -57,6 +63,14 @@ def test_names_stay_text(tmp_path):
     for command in ("train compensation r.npz -o b", "run --bundle b --source replay:r.npz --fast"):
         shown = edge(*command.split(), cwd=tmp_path).stdout
         assert "[bold]x[/y]" in shown and "\x1b" not in shown
+
+
+def test_plain_lines_pass_over_brief_doubt_but_not_lasting_doubt(capfd):
+    screen = LineScreen([], wait=True)
+    for doubtful in [False, *[True] * 3, False, *[True] * 40]:
+        screen.hear(Turn(0.0, [], [Step("task", 0, doubtful=doubtful)]))
+    screen.close()
+    assert [line.partition(": ")[2] for line in capfd.readouterr().out.splitlines()] == ["nothing to act on", "unsure"]
 
 
 def test_the_live_screen_fits_a_small_terminal():

@@ -66,6 +66,12 @@ class Dashboard:
         return table
 
 
+def _shown(value: float | str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.2f}" if isinstance(value, float) else printable(str(value))
+
+
 def _lane_panel(lane: Lane) -> Panel:
     step, manifest = lane.latest, lane.bundle.manifest
     if step is None:
@@ -81,7 +87,7 @@ def _lane_panel(lane: Lane) -> Panel:
         classes.add_row(Text(printable(name)), bar(step.probabilities[index] if step.probabilities else 0, "magenta"))
     for name, value in step.values.items():
         if isinstance(value, float | int | str):
-            classes.add_row(name, Text(printable(f"{value:.2f}" if isinstance(value, float) else str(value))))
+            classes.add_row(name, Text(_shown(value)))
     columns.add_row(muscles, "", classes)
     colour = "red" if step.signal is not Signal.OK else "yellow" if step.decision else "default"
     strength = f"  (strength {step.strength:.1f})" if step.decision and step.strength else ""

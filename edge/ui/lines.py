@@ -2,17 +2,21 @@
 
 import os
 import sys
+from collections import Counter
 
 from edge.runtime.sideline import Sideline
 from edge.tasks.base import Turn
 from edge.ui.text import printable
 from edge.ui.words import describe
 
+_LASTING_DOUBT_STEPS = 15  # about a second; every movement begins and ends with a briefer one
+
 
 class LineScreen:
     def __init__(self, notices: list[str], wait: bool) -> None:
         self._notices, self._noticed = notices, 0
         self._shown: dict[str, str] = {}
+        self._doubts: Counter[str] = Counter()
         self._warned: set[str] = set()
         self._sideline = Sideline(write_lines, wait)
 
@@ -21,12 +25,13 @@ class LineScreen:
             self._noticed += 1
             self._sideline.put(f"{turn.now:8.2f} s  {notice}")
         for step in turn.steps:
-            if not (step.doubtful and not step.decision) and (words := describe(step)) != self._shown.get(step.task):
+            doubts = self._doubts[step.task] = self._doubts[step.task] + 1 if step.doubtful and not step.decision else 0
+            if not 0 < doubts < _LASTING_DOUBT_STEPS and (words := describe(step)) != self._shown.get(step.task):
                 self._shown[step.task] = words
                 self._sideline.put(f"{turn.now:8.2f} s  {step.task}: {words}")
-            for channel in set(step.humming) - self._warned:
-                self._warned.add(channel)
-                self._sideline.put(f"{turn.now:8.2f} s  warning: mains hum on {channel}, which the notch removes")
+            if channels := ", ".join(name for name in step.humming if name not in self._warned):
+                self._warned.update(step.humming)
+                self._sideline.put(f"{turn.now:8.2f} s  warning: mains hum on {channels}, which the notch removes")
 
     def close(self) -> None:
         self._sideline.close()

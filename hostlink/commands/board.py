@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from contextlib import suppress
 
 from edge.cli.arguments import on_stop_signal, positive, share, whole
 from edge.errors import EdgeError
@@ -18,9 +19,10 @@ from hostlink.board.port import VirtualBoard
 
 def span(text: str) -> Span:
     start, _, seconds = text.partition(":")
-    if not 0 <= float(start) < math.inf:
-        raise ValueError(text)
-    return Span(float(start), positive(seconds) if seconds else math.inf)
+    with suppress(ValueError):
+        if 0 <= float(start) < math.inf:
+            return Span(float(start), positive(seconds) if seconds else math.inf)
+    raise argparse.ArgumentTypeError(f"{text!r} must be AT:FOR in seconds, such as 10:2")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,5 +61,5 @@ def _lead_off(text: str, info: StreamInfo) -> tuple[int, Span]:
     channel, at, when = text.rpartition("@")
     try:
         return find_channels([channel if at else text], info)[0], span(when if at else "0")
-    except (ValueError, argparse.ArgumentTypeError):
+    except argparse.ArgumentTypeError:
         raise EdgeError(f"--lead-off {text} has no valid time. Write, for example, {info.channels[0]}@5:3.") from None

@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 from edge.cli.arguments import positive
 from edge.cli.watch import add_screen_arguments, watch
+from edge.formats.bundle import pack_bundle, unpack_bundle
 from edge.formats.recipe import load_recipe
 from edge.formats.recording import Recording
 from edge.outputs.modes import MODES
@@ -33,7 +34,8 @@ def run(args: argparse.Namespace) -> None:
     progress = Progress(True)
     progress.note("Training on one sitting of a SIMULATED patient, then running on another.")
     lesson = simulate(recipe, seconds=120, seed=1)
-    bundle = train(Job(load_recipe(recipe), [lesson], paper_protocol=False, progress=progress))
+    trained = train(Job(load_recipe(recipe), [lesson], paper_protocol=False, progress=progress))
+    bundle = unpack_bundle(pack_bundle(trained), "the demo's bundle")  # as a device would read it
     with ExitStack() as stack:
         source = stack.enter_context(_source(simulate(recipe, seconds=60, seed=2), args.fast, stack))
         # A home of its own, so that the demo can neither reach a real robot nor clear a real stop.

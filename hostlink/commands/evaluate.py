@@ -7,7 +7,7 @@ import msgspec
 
 from edge.cli.arguments import add_json, whole
 from edge.formats.bundle import load_bundle
-from edge.formats.files import check_not_input, replacing
+from edge.formats.files import check_not_input, check_replaceable, replacing
 from edge.runtime.lane import steps_of
 from edge.ui.progress import Progress
 from edge.ui.text import SIMULATED, say, say_json
@@ -25,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.events:
+        check_not_input(args.events, [args.bundle, *args.recordings, *inputs_of(args)])
+        check_replaceable(args.events, b"{", "an events file")
     bundle = load_bundle(args.bundle)
     recordings = [read_one(path, args, bundle.manifest.signal.channels) for path in args.recordings]
     classifier = bundle.manifest.classifier
@@ -32,7 +35,6 @@ def run(args: argparse.Namespace) -> None:
     recordings = labelled(recordings, args, classifier.rest if classifier else None, needed)
     scores = evaluate(bundle, recordings, Progress(True))
     if args.events:
-        check_not_input(args.events, [args.bundle, *args.recordings, *inputs_of(args)])
         with replacing(args.events) as file:
             for recording in recordings:
                 marks = {"recording": recording.name} | ({"simulated": True} if scores["simulated"] else {})

@@ -1,11 +1,14 @@
 """Write a labelled recording of a simulated patient."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
-from edge.cli.arguments import positive, share, whole
+from edge.cli.arguments import add_json, positive, share, whole
+from edge.errors import EdgeError
 from edge.formats.npz import write_npz
-from edge.ui.text import say
+from edge.formats.readers import read_recording
+from edge.ui.text import say, say_json
 from hostlink.simulator.patient import Patient, simulate
 from hostlink.simulator.scenarios import SCENARIOS
 
@@ -20,10 +23,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fatigue", type=share, help="reached by the end, 0 to 1")
     parser.add_argument("--mains", type=int, choices=[50, 60], default=Patient.mains_hz)
     parser.add_argument("--clench", action="store_true", help="add the stop channel and a fist, for `edge clench`")
+    add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    _check_expendable(args.output)
     patient = Patient(args.person, args.affected, args.fatigue, args.mains, args.clench)
     recording = simulate(args.recipe, args.seconds, args.seed, patient)
     write_npz(recording, args.output)
-    say(f"Wrote {args.output}: {recording.seconds:g} s of SIMULATED signal on {len(recording.channels)} channels")
+    seconds, channels = recording.seconds, recording.channels
+    if args.json:
+        say_json({"file": str(args.output), "seconds": seconds, "channels": channels, "simulated": True})
+    else:
+        say(f"Wrote {args.output}: {seconds:g} s of SIMULATED signal on {len(channels)} channels")
+
+
+def _check_expendable(path: Path) -> None:
+    """A simulation can be made again; a patient's sitting cannot."""
+    if not (path.is_file() and path.stat().st_size):
+        return
+    with suppress(EdgeError):
+        if read_recording(path).simulated:
+            return
+    raise EdgeError(f"{path} exists and is not a simulated recording. Choose another name, or remove it first.")

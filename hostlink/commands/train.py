@@ -13,6 +13,7 @@ from edge.formats.recipe import METHODS, load_recipe
 from edge.ui.progress import Progress
 from edge.ui.text import SIMULATED, say, say_json
 from hostlink.assessment.command import add_train_arguments, run_train
+from hostlink.deploy.codes import check_code
 from hostlink.importers.flags import add_reading_arguments, inputs_of, labelled, read_one
 from hostlink.training.job import Job, show_scores, train
 
@@ -34,6 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     check_not_input(args.output, [args.recipe, *args.recordings, *inputs_of(args)])
+    if not args.output.parent.is_dir():  # now, rather than after the training
+        raise EdgeError(f"cannot write {args.output}: there is no folder {args.output.parent}. Make it first.")
+    if args.patient is not None:
+        check_code(args.patient, "--patient")
     recipe = load_recipe(args.recipe, args.method)
     if recipe.task == "assessment":
         run_train(args)

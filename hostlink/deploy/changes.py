@@ -21,6 +21,9 @@ def show_result(result: dict[str, Any]) -> None:
     if "trusted_keys" in result:
         say(f"  trusted: {', '.join(key[:12] for key in result['trusted_keys'])}")
         return
+    if result["old"] == result["new"]:
+        say(f"  {result['recipe']} {result['new']['sha256'][:12]} was active already, so nothing changes.")
+        return
     old, new = _rows(result["old"]) if result["old"] else {}, _rows(result["new"])
     table = Table(Column(Text(printable(result["recipe"]))), "Old", "New", box=box.SIMPLE_HEAD)
     for row in new | old:

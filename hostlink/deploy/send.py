@@ -15,6 +15,7 @@ from edge.formats.order import FORMAT, SUFFIX, Order, sign_order
 from edge.remote import TARGET_HELP, Target, add_ssh_arguments, for_each
 from edge.ui.text import say_json, warn
 from hostlink.deploy.changes import show_result
+from hostlink.deploy.codes import check_code
 
 
 def add_send_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +42,8 @@ def send(args: argparse.Namespace, subject: dict[str, Any], bundle: bytes = b"")
             raise EdgeError("a stick cannot say which device it is for. Give --device ID, as `edge status` shows it.")
         if not folder.is_dir():
             raise EdgeError(f"{folder} is not a folder. Mount the stick, and name its top folder.")
+        for each in args.device:
+            check_code(each, "--device")
         orders = {folder / f"{each}.{subject.get('recipe', 'keys')}{SUFFIX}": signed(each) for each in args.device}
         for path, order in {} if args.dry_run else orders.items():
             with replacing(path) as file:

@@ -22,7 +22,7 @@ def score(classes: Sequence[str], truth: Array, probabilities: Array) -> dict[st
     for label, (precision, recall, f1, windows) in enumerate(zip(*table, strict=True)):
         has_both = 0 < windows < len(truth)
         per_class[classes[label]] = {
-            "precision": float(precision),
+            "precision": float(precision) if windows or label in predicted else None,
             "recall": float(recall) if windows else None,
             "f1": float(f1) if windows else None,
             "auc": float(roc_auc_score(truth == label, probabilities[:, label])) if has_both else None,
