@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean, median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,15 @@ from hostlink.training.job import Job, train
 from hostlink.training.metrics import balanced_accuracy
 
 REFIT = "Refit, CPU seconds"
+ROWS = ("", ", gated", ", wrong movement", ", movement at rest", ", drift noticed")
+
+
+class Score(NamedTuple):
+    label: float  # balanced accuracy of each window's own class
+    decision: float  # and of what is acted on
+    wrong: float  # share of movement windows in which another movement is acted on
+    at_rest: float  # share of rest windows in which any is
+    drifted: bool
 
 
 def select(recording: Recording, keep: Array) -> Recording:
@@ -47,8 +57,7 @@ def split(recording: Recording, seconds: float = 60) -> tuple[Recording, Recordi
     return select(recording, (recording.rep == 0) & (age < longest)), select(recording, recording.rep > 0)
 
 
-def score(bundle: Bundle, calibration: Calibration | None, recording: Recording) -> tuple[float, float, bool]:
-    """Balanced accuracy of `label` and of `decision`, and whether drift was noticed."""
+def score(bundle: Bundle, calibration: Calibration | None, recording: Recording) -> Score:
     lane, truth = Lane(bundle, recording.info), Truth(recording)
     assert isinstance(lane.task, Classifier)
     apply_calibration(lane, pack_calibration(calibration) if calibration else None)
@@ -60,7 +69,14 @@ def score(bundle: Bundle, calibration: Calibration | None, recording: Recording)
                 [spec.classes.index(name or spec.rest) for name in (truth.names[trial], step.label, step.decision)]
             )
     true, label, decision = np.array(rows).T
-    return balanced_accuracy(true, label), balanced_accuracy(true, decision), watch.drifted
+    resting, idle = (each == spec.classes.index(spec.rest) for each in (true, decision))
+    return Score(
+        balanced_accuracy(true, label),
+        balanced_accuracy(true, decision),
+        np.mean((~idle & (decision != true))[~resting]),
+        np.mean(~idle[resting]),
+        watch.drifted,
+    )
 
 
 def sample_of(bundle: Bundle, recording: Recording) -> Sample:
@@ -96,10 +112,8 @@ def one_person(paths: list[Path], variants: bool) -> dict[str, float]:
         calibration = calibrate(bundle, excerpt).calibration
         found[REFIT].append(time.process_time() - began)
         for name, each in (("Uncalibrated", None), ("Calibrated", calibration)):
-            label, decision, drifted = score(bundle, each, others)
-            found[name].append(100 * label)
-            found[f"{name}, gated"].append(100 * decision)
-            found[f"{name}, drift noticed"].append(100 * drifted)
+            for row, share in zip(ROWS, score(bundle, each, others), strict=True):
+                found[name + row].append(100 * share)
         if variants:
             pooled = replace(bundle, arrays=bundle.arrays | {"class_means": np.mean(earlier, axis=0)})
             centred, tested = recentred(bundle, sample_of(bundle, excerpt)), sample_of(bundle, others)

@@ -56,7 +56,9 @@ def test_a_later_day_of_a_stroke_patient_is_mended():
     bundle, excerpt, others = stroke()
     outcome = calibrate(bundle, excerpt)
     assert "turned" in outcome.notes[0]
-    assert score(bundle, None, others)[0] < 0.72 < 0.8 < score(bundle, outcome.calibration, others)[0]
+    after = score(bundle, outcome.calibration, others)
+    assert score(bundle, None, others).label < 0.72 < 0.8 < after.label
+    assert after.decision > after.label - 0.1  # the new head is sure enough to be acted on
 
 
 @pytest.mark.parametrize("day", [2, 3, 5])

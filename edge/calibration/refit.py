@@ -44,7 +44,8 @@ def refit_head(bundle: Bundle, features: Floats, label: Array, shown: Array, res
     bias = -np.vecdot((means + means[rest]) / 2, weights.T)
     # Shrinking counts correlated features twice, which would make the head too sure of itself.
     honesty = np.vdot(weights, shrunk @ weights) / np.vdot(weights, covariance @ weights)
-    sharpness = min(1.0, honesty) * bundle.manifest.values.get("sharpness", 1.0)
+    # Training tempered a head that was hardly shrunk. All of that again would leave this one too unsure to act.
+    sharpness = min(1.0, honesty) * np.sqrt(bundle.manifest.values.get("sharpness", 1.0))
     unmixing = weights @ np.linalg.pinv(directions @ weights, hermitian=True)
     return {
         "weights": sharpness * weights / spread[:, None],
