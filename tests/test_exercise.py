@@ -24,7 +24,7 @@ from edge.runtime.lane import steps_of
 from edge.store.home import Home
 from edge.tasks.base import Step, Turn
 from edge.tasks.repetitions import Repetition, RepetitionCounter
-from edge.ui.patient import PatientView, card_for
+from edge.ui.patient import PatientView, card_for, large_letters
 
 PLAN = FIXTURES / "plan_v1.toml"
 STILL, DEAD = Step("compensation", 0), Step("compensation", 0, Signal.FLAT)
@@ -108,7 +108,35 @@ def test_lasting_bad_signal_pauses_and_says_where():
         actor.lead_off = 1
         until(session, lambda: state(session) == "paused")
         wait(session, 2)
-        assert card_for(session).large == "CHECK" and "trapezius" in screen(session)
+        assert card_for(session).large == "CHECK" and "Sticker 1 (trapezius)" in screen(session)
+
+
+def test_a_refusal_names_the_sticker_and_a_press_during_the_verdict_pauses_nothing():
+    with running(actor := Actor("compensation", lambda _: None), as_file(trained()), plan=PLAN, deployed=True) as run:
+        actor.lead_off = 0b100
+        press(run)
+        until(run, lambda: state(run) == "waiting")
+        actor.lead_off = 0
+        wait(run, 8)
+        assert card_for(run).large == "AGAIN" and "Press sticker 3 on" in screen(run)
+        press(run)
+        until(run, lambda: run.reports["calibration"]()["last"]["accepted"])
+        press(run)
+        wait(run, 8)
+        assert state(run) == "working"
+
+
+def test_a_calibration_begun_by_command_pauses_the_set():
+    with running(Actor("compensation", lambda _: None), as_file(trained()), plan=PLAN) as session:
+        press(session)
+        until(session, lambda: state(session) == "working")
+        session.control.handlers["calibration"]({"action": "start"})
+        wait(session, 0.5)
+        assert state(session) == "paused" and "Sit still" in screen(session)
+
+
+def test_large_letters_keep_their_size_as_a_number_changes():
+    assert len({large_letters(f"REST {left}", 80, "REST 00").split()[0] for left in (45, 5, 1)}) == 1
 
 
 def test_fatigue_pauses_the_exercise_and_stops_an_armed_robot():
@@ -150,7 +178,10 @@ def test_a_workout_counts_only_while_working_and_can_always_be_finished(events):
     [
         ("format = 2", "Upgrade"),
         ("", "exercise"),
-        ('[[exercise]]\nname = "a"\nreps = 3', "reps"),
+        ('[[exercise]]\nname = "a"\nreps = 3', "exercise 1: .*`reps`.* repetitions, sets"),
+        ('[exercise]\nname = "a"\nrepetitions = 3', r"\[\[exercise\]\]"),
+        ('[[exercise]]\nname = " "\nrepetitions = 3', "not empty - at `name`"),
+        ("[[exercise]]\nname = \u201ca\u201d\nrepetitions = 3", "line 2.*straight quotes"),
         ('[[exercise]]\nname = "a"\nrepetitions = 0', "repetitions"),
         ('[[exercise]]\nname = "a"\nrepetitions = 1\nrest_s = nan', "rest_s"),
         ('[[exercise]]\nname = "a"\nrepetitions = 1\ntask = "elbow"', "needs.*elbow"),

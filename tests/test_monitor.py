@@ -78,7 +78,8 @@ def test_everything_shows_in_80_by_24(view):
     tired = Step("fatigue", 9, values={"mdf_ratio": 0.82, "repetitions": 7, "fatigued": True})
     lanes = [*view.lanes, LaneView("fatigue", view.stream.channels[:1], "uV", 100, (), False, tired)]
     robot = {"state": "halted", "reason": "stop button", "joints": {"elbow": 42.0}, "simulated": True}
-    status = view.status | {"robot": robot, "exercise": {"exercise": "reach", "repetition": 3, "state": "work"}}
+    exercise = {"exercise": "reach", "set": 1, "sets": 2, "repetition": 3, "repetitions": 8, "state": "working"}
+    status = view.status | {"robot": robot, "exercise": exercise}
     text = screen(msgspec.structs.replace(view, lanes=lanes, status=status))
     for words in (*view.stream.channels, *view.lanes[0].classes, "▁", "FATIGUED, frequency 82%", "halted: stop button"):
         assert words in text

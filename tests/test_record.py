@@ -77,6 +77,12 @@ def test_a_missed_movement_is_asked_again_and_r_replaces_the_last(record):
     assert np.abs(np.diff(anterior)).mean() < 15  # the shoulder flexion is no longer labelled
 
 
+def test_pauses_during_quiet_sitting_are_no_failures(record):
+    actor, keys = Actor("intent"), iter("  r" * 3)
+    recording = record(actor, "intent", "--movements", "a", key=lambda _: next(keys, None) if actor.now() > 2 else None)
+    assert len(trials(recording)) == 2
+
+
 def test_stopping_early_keeps_what_was_done(record, capsys):
     actor = Actor("intent")
     assert len(trials(record(actor, "intent", key=lambda _: "q" if actor.now() > 20 else None))) == 2

@@ -86,10 +86,11 @@ def test_weeks_of_sessions_make_one_page_with_every_change_marked(home, tmp_path
     assert answer(capsys, "report", "-o", tmp_path / "r.html", "--since", "2026-03-09")["repetitions"] == 2
 
 
-def test_neither_a_calibration_nor_work_without_a_posture_task_moves_the_clean_share(home):
+def test_neither_a_calibration_nor_work_outside_a_set_or_without_a_posture_task_moves_the_clean_share(home):
     sitting(home, "2026-03-02T09:00:00+00:00", [None, "lean"], 1.0)
     sitting(home, "2026-03-02T10:00:00+00:00", ["grasp"] * 3, 1.0, task="intent")
     sitting(home, "2026-03-02T11:00:00+00:00", [None] * 4, 1.0, calibration={"state": "prompting"})
+    sitting(home, "2026-03-02T12:00:00+00:00", ["lean"] * 2, 1.0, exercise={"exercise": "reach", "state": "resting"})
     totals = gather(Home(home)).totals
     assert totals.verdicts == {"clean": 1, "compensated": 1, "unknown": 3} and totals.clean_share == 0.5
 

@@ -114,6 +114,7 @@ def test_edf_and_bdf_read_back_with_their_annotations(home, tmp_path, suffix, ra
     export_edf(Excerpt(session), path := tmp_path / f"s{suffix}")
     back = (edfio.read_bdf if suffix == ".bdf" else edfio.read_edf)(path)
     assert back.reserved == f"{suffix[1:].upper()}+C" and len(set(back.labels)) == len(recording.channels)
+    assert back.signals[-1].transducer_type == "EMG epaule_trop_longue_gauche"
     kept = np.r_[:5000, 5500:20_000]
     for signal, column in zip(back.signals, recording.emg.T, strict=True):
         assert signal.sampling_frequency == pytest.approx(rate_hz, rel=1e-6) and signal.physical_dimension == "uV"
@@ -134,6 +135,7 @@ def test_export_reaches_edf_and_names_what_is_wrong(home, tmp_path, capsys, monk
     assert "up to 2 s" in refusal(capsys, *export, tmp_path / "s.edf")
     assert not list(tmp_path.glob("s.*"))
     answer(capsys, *export, tmp_path / "s.EDF", "--seconds", 2)
+    assert "exists" in refusal(capsys, *export, tmp_path / "s.EDF", "--seconds", 1)
     assert edfio.read_edf(tmp_path / "s.EDF").duration == 2
 
 

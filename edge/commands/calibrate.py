@@ -41,8 +41,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         bundles = _bundles(home, args.bundle)
         if args.card:
-            result = {"lines": [f"{each.number} buzzes: {each.words}" for each in script(bundles)[1:]]}
-            result["lines"].insert(0, "Violet light: sit still and relax")
+            result = _card(bundles)
         elif args.undo:
             result = _undo(home, bundles)
         else:
@@ -68,6 +67,12 @@ def _bundles(home: Home, paths: list[Path]) -> list[Bundle]:
     if not (found := list(filter(can_calibrate, bundles))):
         raise EdgeError("there is no bundle that takes a calibration. Deploy a classifier, or give one with --bundle.")
     return found
+
+
+def _card(bundles: list[Bundle]) -> dict[str, Any]:
+    quiet, *moves = script(bundles)
+    lines = [f"{each.number} buzz{'es' * (each.number > 1)}: {each.words}" for each in moves]
+    return {"lines": [f"Violet light: {quiet.words}", *lines]}
 
 
 def _undo(home: Home, bundles: list[Bundle]) -> dict[str, Any]:

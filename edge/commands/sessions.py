@@ -17,6 +17,7 @@ from edge.store.export import TABLES, export
 from edge.store.history import Listing, StoredSession, find_session, stored_sessions
 from edge.store.home import Home
 from edge.ui.text import SIMULATED, say, say_json
+from edge.ui.words import counted
 
 _ID_HELP = "a session's id, its start or end, or `last`"
 
@@ -102,7 +103,7 @@ def _fetch(home: Home, args: argparse.Namespace) -> None:
     if args.json:
         say_json({"fetched": fetched})
     else:
-        say(f"Fetched {len(fetched)} session{'s' * (len(fetched) != 1)} into {home.path}.")
+        say(f"Fetched {counted(len(fetched), 'session')} into {home.path}.")
 
 
 def _replay(home: Home, args: argparse.Namespace) -> int:
@@ -130,6 +131,8 @@ def _replay(home: Home, args: argparse.Namespace) -> int:
 def _export(home: Home, args: argparse.Namespace) -> None:
     """Write a session as CSV, EDF+, BDF+ or a recording."""
     session = find_session(home, args.id)
+    if args.output.is_file() and args.output.stat().st_size:  # it may be a recording, which cannot be made twice
+        raise EdgeError(f"{args.output} exists. Choose another name, or remove it first.")
     remarks = export(Excerpt(session, args.start, args.seconds), _outside(home, args.output), args.table)
     remarks += [SIMULATED] if session.progress.simulated else []
     if args.json:
@@ -165,7 +168,7 @@ def _delete(home: Home, args: argparse.Namespace) -> None:
     if args.json:
         say_json({"deleted": list(chosen)})
     else:
-        say(f"Deleted {len(chosen)} session{'s' * (len(chosen) != 1)}.")
+        say(f"Deleted {counted(len(chosen), 'session')}.")
 
 
 def _offer(home: Home, args: argparse.Namespace) -> None:

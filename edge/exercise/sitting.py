@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.calibration.prompts import Attempt, Prompt, plain
 from edge.calibration.reference import REFERENCE
+from edge.calibration.routine import QUIET
 from edge.calibration.take import Mark, Span, Take
 from edge.dsp.quality import Signal
 from edge.errors import EdgeError
@@ -66,6 +67,7 @@ class Sitting:
                 marks_before.append(kept)
             elif marks_before:
                 del self.take.marks[marks_before.pop() :]
+                self.note = "The last one was discarded."
         self._coach.sign(signs.WELL_DONE)
         self._coach.hear(Turn(self._source.now(), [], []))
 
@@ -104,11 +106,15 @@ class Sitting:
 
     def _measure_rest(self) -> None:
         for _ in range(TRIES):
-            attempt, problem, _key = self._attempt(Prompt(self._protocol.rest, "sit still and relax", 0, 2.0, 4.0))
+            while True:  # a pause or a redo is no failure
+                attempt, problem, key = self._attempt(QUIET)
+                if not key:
+                    break
             if not problem and (level := self.take.level(attempt.span)) is not None:
                 self._at_rest = self._only_checked(level)
                 self.take.marks.append(Mark(attempt.span, self._protocol.rest, 0))
                 return
+            problem = problem or "no samples came"
             self.note = f"Once more: {problem}."
         raise EdgeError(f"quiet sitting could not be recorded: {problem}. Check the electrodes and the link.")
 
@@ -181,7 +187,8 @@ class Sitting:
         if name:
             self.take.marks.append(Mark(span, name, rep))
         seconds = (span.end - span.start) / self.take.info.rate_hz
-        self.note = f"Kept {seconds:.1f} s of {plain(name)}." if name else "Left out."
+        what = "correct movement" if name == self._protocol.rest else plain(name or "")
+        self.note = f"Kept {seconds:.1f} s of {what}." if name else "Left out."
 
     def _turn(self, keep: bool = True, awaited: bool = False) -> tuple[float, str | None]:
         source, key = self._source, self._operator.key(awaited)

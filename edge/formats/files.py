@@ -1,6 +1,7 @@
 """Reading and writing files without surprises."""
 
 import os
+import re
 import stat
 import tomllib
 from collections.abc import Iterable, Iterator
@@ -25,7 +26,11 @@ def convert(table: object, kind: type[T], origin: object) -> T:
     try:
         return msgspec.convert(table, kind)
     except msgspec.ValidationError as error:
-        raise EdgeError(f"{origin}: {str(error).replace('`$.', '`')}. Correct that entry.") from None
+        problem, remedy = str(error).replace("`$.", "`"), "Correct that entry"
+        problem = problem.replace(r"`str` matching regex '\\S'", "text that is not empty")
+        if re.fullmatch(r"Object contains unknown field `[^`]*`", problem):
+            remedy = f"The keys here are {', '.join(getattr(kind, '__struct_encode_fields__', ()))}"
+        raise EdgeError(f"{origin}: {problem}. {remedy}.") from None
 
 
 def check_version(found: object, newest: int, origin: object) -> None:
@@ -64,11 +69,23 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text := text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError:
         raise EdgeError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise EdgeError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+        raise EdgeError(f"{path} is not valid TOML: {error}. {_toml_remedy(text, str(error))}") from None
+
+
+def _toml_remedy(text: str, error: str) -> str:
+    """Word processors put in characters that look right on the screen."""
+    line = text.split("\n")[int(found[1]) - 1] if (found := re.search(r"at line (\d+), column \d+\)$", error)) else ""
+    if re.search("[\u2018-\u201f]", line):
+        return 'Use straight quotes (") there.'
+    if "\N{NO-BREAK SPACE}" in line:
+        return "Replace the no-break space there with a plain one."
+    return (
+        "Correct that line: text needs quotes, and a number a decimal point." if "=" in line else "Correct that line."
+    )
 
 
 def read_json(path: Path, kind: type[T], newest: int) -> T:

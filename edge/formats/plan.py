@@ -5,6 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from edge.errors import EdgeError
 from edge.formats.files import Strict, check_version, convert, read_toml
 from edge.formats.recipe import Slug
 
@@ -37,4 +38,8 @@ class Plan(Strict, frozen=True):
 def load_plan(path: Path) -> Plan:
     table = read_toml(path, "plan")
     check_version(table.get("format", FORMAT), FORMAT, path)
+    if not isinstance(exercises := table.get("exercise"), list):
+        raise EdgeError(f"{path} has no exercises. Begin each with the line [[exercise]].")
+    for number, each in enumerate(exercises, 1):  # so that a mistake is placed as a therapist counts
+        convert(each, Exercise, f"{path}, exercise {number}")
     return convert(table, Plan, path)

@@ -13,6 +13,7 @@ from edge.runtime.session import Session
 from edge.tasks.base import Turn
 from edge.tasks.classifier import judges_posture
 from edge.tasks.repetitions import RepetitionCounter
+from edge.ui.words import counted
 
 PAUSE_AFTER_S = 10.0  # of bad signal, so that a set does not run out while an electrode is being fixed
 MAX_REFUSALS = 2  # then the plan goes on without a calibration: nobody is locked out of exercising
@@ -25,7 +26,7 @@ class Exerciser:
         self._session = session
         self._tasks = counting_tasks(plan, [lane.bundle for lane in session.loop.lanes])
         self._counter = RepetitionCounter()
-        self._calibrating = self._may_go_on = False
+        self._calibrating = self._refused = self._may_go_on = False
         self._refusals = 0
         self._bad_since: float | None = None
         session.coach.muted = True
@@ -40,6 +41,8 @@ class Exerciser:
         workout, calibration = self.workout, self._calibration("report")
         if calibration["state"] != "idle":
             self._calibration("cancel")
+        elif self._calibrating:
+            pass  # its verdict is still being buzzed, and the plan then goes on by itself
         elif workout.state in (State.WAITING, State.DONE, State.PAUSED):
             self._tasks = counting_tasks(workout.plan, [lane.bundle for lane in self._session.loop.lanes])
             wanted = workout.plan.calibrate and calibration["due"] and self._refusals < MAX_REFUSALS
@@ -63,15 +66,18 @@ class Exerciser:
             "repetitions": exercise.repetitions,
             "seconds_left": round(workout.seconds_left, 1),
             "verdicts": dict(workout.verdicts),
+            "calibration_refused": self._refused,
             "ended_by_fatigue": workout.tired >= workout.plan.fatigue_limit,
         }
 
     def hear(self, turn: Turn) -> None:
         workout = self.workout
         workout.tick(turn.now)
-        if self._calibrating and (calibration := self._calibration("report"))["state"] == "idle":
+        if (calibration := self._calibration("report"))["state"] != "idle":
+            workout.pause()  # begun by a key or a command: its movements are no repetitions
+        elif self._calibrating:
             if not calibration["last"]["accepted"]:
-                self._calibrating = False
+                self._calibrating, self._refused = False, True
                 self._refusals += 1
             elif not self._session.coach.signing:
                 self._calibrating = False
@@ -115,11 +121,11 @@ class Exerciser:
         self._counter = RepetitionCounter(
             [each.bundle.name for each in lanes if judges_posture(each.bundle.manifest.recipe)]
         )
-        self._bad_since, self._may_go_on = None, False
+        self._bad_since, self._refused, self._may_go_on = None, False, False
         session.coach.muted = state is not State.WORKING
         if state is State.READY:
             session.coach.sign(signs.get_ready(min(8, workout.index + 1), READY_S))
-        else:
+        elif self._calibration("report")["state"] == "idle":  # or else light and buzz are its prompts
             session.coach.sign(_SIGNS.get(state, signs.PAUSED))
         session.notices.append(self._words(state))
         if state is State.DONE:
@@ -131,9 +137,9 @@ class Exerciser:
         workout, exercise = self.workout, self.workout.exercise
         return {
             State.READY: f"Get ready: {exercise.name}, set {workout.set_number} of {exercise.sets}.",
-            State.WORKING: f"Go: {exercise.repetitions - workout.repetition} repetitions.",
+            State.WORKING: f"Go: {counted(exercise.repetitions - workout.repetition, 'repetition')}.",
             State.RESTING: f"Rest for {workout.seconds_left:.0f} s.",
             State.PAUSED: "Paused. Press the button to go on.",
             State.TIRED: f"The muscle is tiring. Rest for {workout.seconds_left:.0f} s, then press the button.",
-            State.DONE: f"Well done: {workout.verdicts.total()} repetitions.",
+            State.DONE: f"Well done: {counted(workout.verdicts.total(), 'repetition')}.",
         }[state]

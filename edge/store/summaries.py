@@ -33,19 +33,19 @@ class Summariser:
         self._fatigue: dict[str, FatigueRow] = {}
         self._states: dict[str, str] = {}
         self._exercise: str | None = None
-        self._calibrating = False
+        self._aside = False  # movement is prompted by a calibration, or made outside the sets of a plan
         self._at_work: dict[str, tuple[str | None, bool]] = {}
 
     def step(self, step: Step, time: float) -> Iterator[Row]:
         self.steps += 1
         self.bad_steps += step.signal is not Signal.OK
         if step.active or step.values.get("moving"):  # by the end of the pause after it, the plan has moved on
-            self._at_work[step.task] = (self._exercise, self._calibrating)
-        exercise, calibrating = self._at_work.get(step.task, (None, False))
-        if (done := self._counter.push(step, time)) and not calibrating:
+            self._at_work[step.task] = (self._exercise, self._aside)
+        exercise, aside = self._at_work.get(step.task, (None, False))
+        if (done := self._counter.push(step, time)) and not aside:
             yield RepetitionRow(
                 done.start,
-                done.end - done.start,
+                round(done.end - done.start, 6),
                 done.task,
                 done.verdict,
                 msgspec.json.encode(done.compensations).decode(),
@@ -63,8 +63,9 @@ class Summariser:
 
     def reports(self, reports: dict[str, Any], time: float) -> Iterator[Mark]:
         """A mark for each change in the exercise's or the robot's state."""
-        self._exercise = (reports.get("exercise") or {}).get("exercise")
-        self._calibrating = (reports.get("calibration") or {}).get("state") == "prompting"
+        plan, calibration = (reports.get(name) or {} for name in ("exercise", "calibration"))
+        self._exercise = plan.get("exercise")
+        self._aside = calibration.get("state") == "prompting" or plan.get("state", "working") != "working"
         for name, keys in _FOLLOWED.items():
             report = reports.get(name) or {}
             text = ": ".join(str(report[key]) for key in keys if report.get(key))

@@ -114,7 +114,7 @@ def _measures(values: dict[str, Any]) -> str:
     forms = {
         "mdf_ratio": "frequency {:.0%}",
         "speed_ratio": "speed {:.0%}",
-        "repetitions": "{} reps",
+        "repetitions": "repetitions {}",
         "compensation_deg": "compensation {:.0f}°",
         "angle_deg": "angle {:.0f}°",
     }
@@ -131,12 +131,8 @@ def _state(view: View) -> list[Text]:
     else:
         lines.append(_row("Arm, gate", "no robot in this run", "dim"))
     if exercise := status.get("exercise"):
-        count = f"repetition {exercise['repetition']}" if exercise.get("repetition") else None
-        lines.append(
-            _row(
-                "Exercise", ", ".join(map(str, filter(None, (exercise.get("exercise"), count, exercise.get("state")))))
-            )
-        )
+        where = ": {exercise}, set {set} of {sets}, repetition {repetition} of {repetitions}"
+        lines.append(_row("Exercise", exercise["state"] + (where.format(**exercise) if exercise["exercise"] else "")))
     if (calibration := status.get("calibration")) and (calibration["state"] != "idle" or calibration.get("due")):
         due = f"due for {', '.join(calibration.get('due', ()))}"
         doing = calibration.get("prompt") or calibration["state"]

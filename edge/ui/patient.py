@@ -14,8 +14,9 @@ from rich.text import Text
 from edge.calibration.prompts import plain
 from edge.dsp.quality import Signal
 from edge.runtime.session import Session
+from edge.stream import name_key
 from edge.ui.text import printable
-from edge.ui.words import ADVICE
+from edge.ui.words import ADVICE, counted
 
 _CORRECTIONS = {
     "lean_forward": "Keep your back against the chair",
@@ -23,6 +24,7 @@ _CORRECTIONS = {
     "shoulder_elevation": "Let your shoulder drop",
 }
 _MOST_DOTS = 30
+_LARGE_FROM_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -31,18 +33,20 @@ class Card:
     lines: tuple[str, ...]
     title: str = ""
     colour: str = "cyan"
+    widest: str = ""  # what `large` may become, so that its letters keep their size as a number changes
 
 
 @lru_cache(64)
-def large_letters(text: str, width: int) -> str:
+def _banner(text: str) -> list[str]:
+    rows = [row.rstrip() for row in Figlet("banner", width=1000).renderText(text).rstrip().splitlines()]
+    return [row.ljust(max(map(len, rows))) for row in rows]
+
+
+def large_letters(text: str, width: int, widest: str = "") -> str:
     """As wide as fits: in double blocks, in single ones, or plain."""
-    rows = Figlet("banner", width=1000).renderText(text).rstrip().splitlines()
-    widest = max(len(row.rstrip()) for row in rows)
-    if not (scale := min(2, width // widest)):
+    if not (scale := min(2, width // len(_banner(widest or text)[0]))):
         return text
-    return "\n".join(
-        "".join((" " if cell == " " else "█") * scale for cell in row[:widest].ljust(widest)) for row in rows
-    )
+    return "\n".join(row.replace("#", "█" * scale).replace(" ", " " * scale) for row in _banner(text))
 
 
 def card_for(session: Session) -> Card:
@@ -54,9 +58,9 @@ def card_for(session: Session) -> Card:
     if state == "done":
         verdicts, tired = work["verdicts"], ("That is enough for today.",) * work["ended_by_fatigue"]
         clean = f", {verdicts['clean']} with good posture" if verdicts.get("clean") else ""
-        return Card("WELL DONE", (*tired, f"{sum(verdicts.values())} repetitions{clean}"), title, "green")
+        return Card("WELL DONE", (*tired, counted(sum(verdicts.values()), "repetition") + clean), title, "green")
     if state == "resting":
-        return Card(f"REST {left}", (f"Next: {title}",), colour="magenta")
+        return Card(f"REST {left}", (f"Next: {title}",), colour="magenta", widest=f"REST {'0' * max(2, len(left))}")
     if state == "tired":
         then = "Press the button when you feel ready." if left == "0" else f"Rest for {left} more seconds."
         return Card("REST", ("Your muscle is getting tired.", then), title, "magenta")
@@ -65,14 +69,21 @@ def card_for(session: Session) -> Card:
     if state == "working":
         done, wanted = work["repetition"], work["repetitions"]
         dots = " ".join("●" * done + "○" * (wanted - done)) if wanted <= _MOST_DOTS else ""
-        return Card(f"{done} / {wanted}", (dots, _correction(session) or work["say"]), title)
+        widest = " / ".join(["0" * len(str(wanted))] * 2)
+        return Card(f"{done} / {wanted}", (dots, _correction(session) or work["say"]), title, widest=widest)
     if state == "ready":
         return Card(left, ("Get ready", work["say"]), title)
-    last = calibration["last"]
-    refused = (last["message"].capitalize(),) if last["number"] and not last["accepted"] else ()
+    refused = (_refusal(calibration["last"]),) if work["calibration_refused"] else ()
     if state == "paused":
         return Card("PAUSE", (*refused, "Press the button to go on."), title)
     return Card("AGAIN" if refused else "HELLO", (*refused, "Press the button to begin."), title)
+
+
+def _refusal(last: dict[str, Any]) -> str:
+    if last["electrode"]:
+        return f"Press sticker {last['electrode']} on, and check its cable."
+    reason = last["message"].removeprefix("calibration refused: ").removesuffix(" Nothing was changed.")
+    return reason[:1].upper() + reason[1:]
 
 
 def _calibration_card(report: dict[str, Any]) -> Card:
@@ -90,7 +101,9 @@ def _fault(session: Session) -> tuple[str, ...]:
     """Only once the buzzer reports it too, so that a moment's fault does not flash the screen."""
     for lane in session.loop.lanes:
         if session.coach.showing == "fault" and (step := lane.latest) and step.signal is not Signal.OK:
-            return ADVICE[step.signal].capitalize(), ", ".join(map(plain, step.faulty))
+            numbers = {name_key(name): n for n, name in enumerate(session.loop.source.info.channels, 1)}
+            stickers = (f"Sticker {numbers[name_key(name)]} ({plain(name)})" for name in step.faulty)
+            return ADVICE[step.signal].capitalize(), ", ".join(stickers)
     return ()
 
 
@@ -107,7 +120,8 @@ class PatientView:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         card = card_for(self._session)
-        large = Text(large_letters(card.large, options.max_width), f"bold {card.colour}", no_wrap=True)
+        room = options.max_width * (options.size.height >= _LARGE_FROM_ROWS)
+        large = Text(large_letters(card.large, room, card.widest), f"bold {card.colour}", no_wrap=True)
         lines = (*card.lines, *[""] * (2 - len(card.lines)))  # always two, so that nothing jumps
         body = Group(
             Text(printable(card.title) + "\n\n", justify="center"),

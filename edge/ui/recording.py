@@ -16,6 +16,7 @@ from edge.ui.patient import large_letters
 from edge.ui.text import SIMULATED, printable
 
 _OTHER_ROWS = 13
+_LARGE_FROM_ROWS = 18
 
 
 class RecordingView:
@@ -28,7 +29,8 @@ class RecordingView:
             yield Text(SIMULATED, "black on yellow")
         yield Text(printable(sitting.headline), "bold", justify="center")
         if sitting.large:
-            yield Align.center(Text(large_letters(sitting.large, options.max_width), "bold cyan", no_wrap=True))
+            room = options.max_width * (options.size.height >= _LARGE_FROM_ROWS)
+            yield Align.center(Text(large_letters(sitting.large, room), "bold cyan", no_wrap=True))
         yield Text(printable(f"{sitting.note} {SKIN}" if sitting.placing else sitting.note), justify="center")
         yield ""
         yield self._electrodes(max(1, options.size.height - _OTHER_ROWS))

@@ -16,6 +16,10 @@ ADVICE = {
 }
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def describe(step: Step) -> str:
     if step.signal is not Signal.OK:
         where = f" ({', '.join(step.faulty)})" if step.faulty else ""

@@ -9,6 +9,7 @@ from edge.errors import EdgeError
 from edge.formats.files import replacing
 from edge.store.home import Home
 from edge.ui.text import SIMULATED, say, say_json, warn
+from edge.ui.words import counted
 from hostlink.assessment.report import section
 from hostlink.report.facts import gather
 from hostlink.report.page import page
@@ -32,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     home = Home(args.home)
-    if args.output.exists() and args.output.suffix.lower() not in (".html", ".htm"):
-        raise EdgeError(f"{args.output} exists and is not a web page. Choose a name that ends in .html.")
+    if args.output.suffix.lower() not in (".html", ".htm"):
+        raise EdgeError(f"{args.output} is not a web page. End the name with .html; a browser prints that as PDF.")
     facts, assessments = gather(home, args.since, args.until, args.live_only), section(home)
     for problem in facts.unreadable:
         warn(f"warning: left out {problem}")
@@ -49,4 +50,4 @@ def run(args: argparse.Namespace) -> None:
         verdicts = {verdict: totals.verdicts[verdict] for verdict in VERDICTS}
         say_json({"file": str(args.output), "simulated": facts.simulated} | counts | verdicts)
     else:
-        say(f"Wrote {args.output}: {totals.repetitions} repetitions. {SIMULATED if facts.simulated else ''}".strip())
+        say(f"Wrote {args.output}: {counted(totals.repetitions, 'repetition')}. {SIMULATED * facts.simulated}".strip())

@@ -38,7 +38,8 @@ def export_edf(excerpt: Excerpt, path: Path) -> list[str]:
         values = _bridged(column, records * per_record) * factor
         physical, digital, exact = _ranges(values, stream.resolution * factor, 24 if wide else 16)
         ranges = {"physical_range": physical, "digital_range": digital}
-        signals.append(kind(values, per_record / record_s, label=label, physical_dimension=_ascii(unit)[:8], **ranges))
+        texts = {"label": label, "transducer_type": f"EMG {_ascii(name)}"[:80], "physical_dimension": _ascii(unit)[:8]}
+        signals.append(kind(values, per_record / record_s, **texts, **ranges))
         coarse += [] if exact else [name]
 
     notes = [note._replace(time=note.time - excerpt.start) for note in excerpt.annotations()]

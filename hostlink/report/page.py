@@ -19,7 +19,8 @@ _ACTIONS = {
     "undo": "calibration undone",
 }
 _READING = (
-    "A repetition is a stretch of muscle work between two rests. It is <b>clean</b> only if the signal was good "
+    "A repetition is a stretch of muscle work between two rests; with an exercise plan, only during its sets. "
+    "It is <b>clean</b> only if the signal was good "
     "throughout and the model saw no compensation. It is <b>unknown</b> if the signal was bad at any point, the model "
     "was often unsure, or no task was judging posture.",
     "Shares are of all repetitions made while posture was being judged, so poor contact lowers the clean share.",

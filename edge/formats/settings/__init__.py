@@ -1,6 +1,9 @@
 """settings.toml: how this device is wired. deploy/settings.example.toml explains each key."""
 
 from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
 
 from edge.formats.files import Strict, check_version, convert, read_toml
 from edge.formats.settings.exercise import ExerciseSettings
@@ -15,7 +18,8 @@ class Settings(Strict, frozen=True):
     format: int = FORMAT
     source: str | None = None
     usb_folders: tuple[str, ...] = ("/media", "/run/media")
-    channels: dict[str, str] = {}  # noqa: RUF012 - msgspec copies it. The board's channel name, to the muscle's.
+    # The board's channel name, to the muscle's.
+    channels: dict[str, Annotated[str, Meta(pattern=r"\S")]] = {}  # noqa: RUF012 - msgspec copies it
     pins: PinSettings = PinSettings()
     robot: RobotSettings | None = None
     exercise: ExerciseSettings = ExerciseSettings()
