@@ -19,3 +19,7 @@ $(BUILD)/qemu.elf: $(CORE) ports/qemu/main.c ports/qemu/link.ld $(wildcard core/
 $(BUILD)/script: $(CORE) ports/script/main.c $(wildcard core/*.h)
 	@mkdir -p $(BUILD)
 	$(CC) $(STRICT) -g -fsanitize=address,undefined -fno-sanitize-recover=all $(filter %.c,$^) -o $@
+
+$(BUILD)/fuzz: $(CORE) ports/fuzz/main.c $(wildcard core/*.h)
+	@mkdir -p $(BUILD)
+	clang $(STRICT) -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(filter %.c,$^) -o $@

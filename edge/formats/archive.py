@@ -2,6 +2,7 @@
 
 import math
 import struct
+import sys
 import tokenize
 import zipfile
 import zlib
@@ -19,7 +20,7 @@ DAMAGE = (
     struct.error,
     tokenize.TokenError,
     EOFError,
-    KeyError,
+    LookupError,
     OSError,
     OverflowError,
     RuntimeError,
@@ -45,7 +46,16 @@ def read_array(archive: zipfile.ZipFile, name: str) -> Array:
         if _claimed_bytes(file, name) > archive.getinfo(name).file_size:
             raise ValueError(f"{name} is cut short")
         file.seek(0)
-        return np.lib.format.read_array(file, allow_pickle=False)
+        array = np.lib.format.read_array(file, allow_pickle=False)
+    check_text(array, name)
+    return array
+
+
+def check_text(array: Array, name: str) -> None:
+    """NumPy makes broken Python strings of code points beyond Unicode."""
+    is_text = array.dtype.kind == "U" and array.nbytes
+    if is_text and array.ravel().view(f"{array.dtype.byteorder}u4").max() > sys.maxunicode:
+        raise ValueError(f"{name} holds text that is not Unicode")
 
 
 def _claimed_bytes(file: IO[bytes], name: str) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from edge.errors import EdgeError
 from edge.formats.archive import DAMAGE, check_members, read_array
 from edge.formats.files import check_file, check_replaceable, check_version, convert, replacing
-from edge.formats.manifest import FORMAT, Manifest
+from edge.formats.manifest import FORMAT, Evidence, Manifest
 from edge.formats.onnx_guard import has_external_data
 from edge.stream import Array
 
@@ -94,7 +94,9 @@ def save_bundle(bundle: Bundle, path: Path) -> None:
 def _read_manifest(archive: zipfile.ZipFile, origin: object) -> Manifest:
     table = msgspec.json.decode(archive.read(_MANIFEST), type=dict)
     check_version(table.get("format"), FORMAT, origin)
-    return convert(table, Manifest, origin)
+    manifest = convert(table, Manifest, origin)
+    convert(manifest.scores, Evidence, f"the scores of {origin}")
+    return manifest
 
 
 def _finite(array: Array, name: str) -> Array:

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal, NamedTuple
 
-from msgspec import Meta
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from edge.formats.files import Strict
-from edge.formats.recipe import Positive, Recipe
+from edge.formats.recipe import Positive, Recipe, Share
 from edge.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 FORMAT = 1
@@ -14,14 +14,17 @@ MAX_CLASSES = 64
 
 Int32 = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
 Section = tuple[Int32, Int32, Int32, Int32, Int32]  # b0, b1, b2, a1, a2 in Q4.28
+# The quality check squares these, and divides by the square of a scale.
+Level = Annotated[float, Meta(ge=0, le=1e30)]
+Scale = Annotated[float, Meta(ge=1e-30, le=1e30)]
 
 
 class ChannelLevels(NamedTuple):
     """One channel's filtered RMS in training, in units of `firm_rms`."""
 
-    quiet: float
-    firm: float
-    hum: float  # what got past the notch, at its worst
+    quiet: Level
+    firm: Level
+    hum: Level  # what got past the notch, at its worst
 
 
 class SignalSpec(Strict, frozen=True):
@@ -35,8 +38,8 @@ class SignalSpec(Strict, frozen=True):
     sections: Annotated[tuple[Section, ...], Meta(min_length=1, max_length=32)]
     window: Annotated[int, Meta(ge=8, le=MAX_WINDOW_SAMPLES)]
     step: Annotated[int, Meta(ge=1)]
-    firm_rms: Positive  # a firm contraction in training, in `unit`; filtered windows are divided by it
-    quiet_rms: Positive  # the quietest channel at rest in training, in `unit`
+    firm_rms: Scale  # a firm contraction in training, in `unit`; filtered windows are divided by it
+    quiet_rms: Scale  # the quietest channel at rest in training, in `unit`
     levels: tuple[ChannelLevels, ...] = ()
 
     def __post_init__(self) -> None:
@@ -75,6 +78,32 @@ class Origin(Strict, frozen=True):
     simulated: bool
     digest: str
     marks: tuple[int, ...] = ()  # hashes by which an excerpt of it is known
+
+
+class _Headline(Struct):
+    name: str
+    value: float | None
+
+
+class _ClassScores(Struct):
+    recall: Share | None
+
+
+class Evidence(Struct):
+    """The entries of `scores` that are read back from a bundle. A task may store any others."""
+
+    held_out_by: str | None = None
+    headline: _Headline | None = None
+    balanced_accuracy: Share | UnsetType = UNSET
+    chance: Share | UnsetType = UNSET
+    windows: Annotated[int, Meta(ge=0, lt=2**53)] | UnsetType = UNSET
+    per_class: dict[str, _ClassScores] = {}
+    scales: dict[str, Any] = {}
+    mean_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.balanced_accuracy is not UNSET and UNSET in (self.chance, self.windows):
+            raise ValueError("`balanced_accuracy` needs `chance` and `windows`")
 
 
 class Manifest(Strict, frozen=True):

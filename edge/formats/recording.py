@@ -80,11 +80,11 @@ class Recording:
         if self.emg.dtype.kind in "iu":
             return 1.0
         some = self.emg[:: max(1, self.emg.size // 100_000)]
-        levels = np.unique(some[np.isfinite(some)]).astype(float)
+        levels = np.unique(some[np.isfinite(some)]).astype(float).clip(-1e30, 1e30)
         if len(levels) < 2:
             return 1e-30
         # No converter has under 8 bits; a file that is clipped throughout would suggest so.
-        return float(min(np.diff(levels).min(), np.ptp(levels) / 255))
+        return max(1e-30, float(min(np.diff(levels).min(), np.ptp(levels) / 255)))
 
 
 def runs(length: int, *keys: Array | None) -> list[tuple[int, int]]:

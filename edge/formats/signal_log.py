@@ -7,7 +7,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import msgspec
 import numpy as np
@@ -17,6 +17,8 @@ from edge.stream import Block, Floats, StreamInfo
 
 MAX_RECORD_BYTES = 256 << 20
 _FRAME = struct.Struct("<II")
+
+_Now = Annotated[float, msgspec.Meta(ge=-1e12, le=1e12)]  # a clock's seconds
 
 
 class Arrival(NamedTuple):
@@ -42,7 +44,7 @@ class Lanes(msgspec.Struct, frozen=True, tag=True):
 
 
 class _Turns(msgspec.Struct, frozen=True, tag=True):
-    turns: list[tuple[float, bool, list[tuple[int, int, int, bool]]]]  # blocks as start, length, lead-off, join
+    turns: list[tuple[_Now, bool, list[tuple[int, int, int, bool]]]]  # blocks as start, length, lead-off, join
     width: int  # bytes a value
     counts: bool  # whole multiples of the stream's resolution; otherwise floats
     samples: bytes
@@ -77,7 +79,7 @@ def read_log(path: Path, info: StreamInfo) -> Iterator[Lanes | Arrival]:
                     raise ValueError("wrong checksum")
                 record = decoder.decode(body)
                 entries = [record] if isinstance(record, Lanes) else _arrivals(record, info)
-            except (ValueError, TypeError, msgspec.DecodeError) as error:
+            except (ValueError, TypeError, RecursionError, msgspec.DecodeError) as error:
                 raise EdgeError(
                     f"{path} is damaged at byte {at} ({error}). Fetch it again, or export its start with --seconds."
                 ) from None

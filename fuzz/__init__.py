@@ -1,0 +1,24 @@
+"""Coverage-guided fuzzing of our own parsers. A parser may return or raise EdgeError, within the caps."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+
+MEMORY_MB = 1024
+SECONDS_AN_INPUT = 10
+
+# For each target, its module here, which holds `NAME(data)` and `NAME_seeds()`. The C core has only seeds there.
+TARGETS = {
+    "frames": "wire",
+    "vendors": "wire",
+    "dynamixel": "wire",
+    "rtde": "wire",
+    "core": "core",
+    "bundle": "stored",
+    "order": "stored",
+    "npz": "stored",
+    "signal_log": "stored",
+    "tables": "importers",
+    "arrays": "importers",
+}
