@@ -56,7 +56,8 @@ def test_real_exports_read_as_expected(call):
         ("rightAnteriorDeltoid", "deltoid_anterior"),
         ("PECT. MAJOR", "pectoralis_major"),
         ("BRACHIORAD. LT", "brachioradialis"),
-        ("FDS", "finger_flexors"),
+        ("FDS", "flexor_digitorum"),
+        ("Finger extensors", "extensor_digitorum"),
         ("EXT.DIG. RT", "extensor_digitorum"),
         ("Abductor Pollicis Brevis", "abductor_pollicis_brevis"),
         *((name, name) for name in ("BICEPS FEM. RT", "Triceps surae", "INT. OBLIQUE LT", "RECTUS FEM.", "Pec minor")),
@@ -73,7 +74,7 @@ def test_sides_rivals_and_overrides(tmp_path):
     assert montage_names(both, None, ()) == ["biceps_left", "biceps_right"]
     assert montage_names(both, "right", ()) == ["biceps_left", "biceps"]
     assert montage_names(["Triceps long", "Triceps lat"], None, ()) == ["Triceps long", "Triceps lat"]
-    assert montage_names(["ED", "Delt_ant"], None, ["finger_extensors", "delt_ant"]) == ["finger_extensors", "Delt_ant"]
+    assert montage_names(["ED", "Delt_ant"], None, ["delt_ant"]) == ["extensor_digitorum", "Delt_ant"]
     assert read(tmp_path / "r", PLAIN, renames={"TRICEPS": "biceps"})[0].channels == ("Biceps (mV)", "biceps")
 
 

@@ -1,6 +1,5 @@
 """Tells a file's format by its content, and reads it."""
 
-import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +19,7 @@ from hostlink.importers.export import NAMING_ROLES, Export, Reading, Role, Unrea
 from hostlink.importers.matlab import matlab_variables
 from hostlink.importers.roles import check_guesses
 from hostlink.importers.tables import read_table
+from hostlink.importers.text import has_several_sheets, zip_members
 from hostlink.importers.timing import settle_timing
 
 _UNREAD = {
@@ -72,9 +72,9 @@ def explained(path: Path) -> Iterator[None]:
 def _read(path: Path, reading: Reading, progress: Progress) -> Export:
     with path.open("rb") as file:
         head = file.read(512)
-    if is_npz(path) and not (reading.rate_hz and "fs.npy" not in _members(path)):
+    if is_npz(path) and not (reading.rate_hz and "fs.npy" not in zip_members(path)):
         return from_recording(path, read_npz(path), reading)
-    zipped = any(name.endswith(".npy") for name in _members(path))
+    zipped = any(name.endswith(".npy") for name in zip_members(path))
     if zipped or head.startswith(b"\x93NUMPY"):
         return from_variables(path, "NumPy", numpy_variables(path, zipped), reading)
     if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI"):
@@ -86,20 +86,12 @@ def _read(path: Path, reading: Reading, progress: Progress) -> Export:
     for magic, reason in _UNREAD.items():
         if head.startswith(magic):
             raise Unreadable(reason)
-    if (members := _members(path)) and "[Content_Types].xml" not in members:
+    if (members := zip_members(path)) and "[Content_Types].xml" not in members:
         raise Unreadable("it is an archive, but no recording or .xlsx workbook. Unpack it, or export it as CSV.")
     export = read_table(path, reading, progress)
-    if sum(name.startswith("xl/worksheets/sheet") for name in members) > 1:
+    if has_several_sheets(path):
         export.notes.append("of its sheets, only the first with a table on it is read.")
     return export
-
-
-def _members(path: Path) -> list[str]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.namelist()
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return []
 
 
 def _settle_unit(export: Export, given: str | None) -> None:

@@ -24,17 +24,11 @@ _ALIASES = {
     "biceps": ("bic|bicep* ?br|brac* ?long|short ?head", "bb"),
     "triceps": ("tri|tric* ?br|brac* ?lat*|long|med* ?head", "tb"),
     "brachioradialis": ("brachior*", "brachio rad*", "brd"),
-    "finger_flexors": ("finger* flex*", "flex* dig* ?sup*|prof*", "fd", "fds", "fdp"),
-    "finger_extensors": ("finger* ext*",),
-    "extensor_digitorum": ("ext* dig* ?com*", "ed", "edc"),
+    "flexor_digitorum": ("finger* flex*", "flex* dig* ?sup*|prof*", "fd", "fds", "fdp"),
+    "extensor_digitorum": ("finger* ext*", "ext* dig* ?com*", "ed", "edc"),
     "abductor_pollicis_brevis": ("abd* pol* ?br|brev*", "apb"),
 }
 _PAIRED = ("lumbar_erector", "thoracic_erector", "external_oblique", "rectus_abdominis")
-_SAME_SITE = {
-    "extensor_digitorum": "finger_extensors",
-    "finger_extensors": "extensor_digitorum",
-    "finger_flexors": "flexor_digitorum",
-}
 _SIDES = dict.fromkeys(("l", "lt", "left"), "left") | dict.fromkeys(("r", "rt", "right"), "right")
 _JOINED_SIDES = {f"{side}{short}": [side, short] for side in "lr" for short in ("ra", "eo", "oea", "les", "tes", "ut")}
 _FILLER = {"emg", "semg", "im", "sensor", "avanti", "trigno", "ch", "channel", "raw", "m", "muscle", "hz", "voltage"}
@@ -77,10 +71,6 @@ def montage_names(names: Sequence[str], side: str | None, wanted: Sequence[str])
             ours.append(bare)
         else:
             muscle, at = each
-            if not keys and name_key(bare) == _SAME_SITE.get(muscle):
-                muscle = _SAME_SITE[muscle]
-            if muscle not in keys and _SAME_SITE.get(muscle) in keys:
-                muscle = _SAME_SITE[muscle]
             needs_side = at != side if side else muscle in on_both_sides
             sided = at and (muscle in _PAIRED or needs_side or f"{muscle}_{at}" in keys)
             ours.append(f"{muscle}_{at}" if sided else muscle)

@@ -78,6 +78,18 @@ def open_text(path: Path) -> io.TextIOWrapper:
     return io.TextIOWrapper(path.open("rb"), encoding or "utf-8-sig", "replace" if encoding else "as_windows")
 
 
+def zip_members(path: Path) -> list[str]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.namelist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return []
+
+
+def has_several_sheets(path: Path) -> bool:
+    return sum(name.startswith("xl/worksheets/sheet") for name in zip_members(path)) > 1
+
+
 def declared_separator(line: str) -> str | None:
     """From Excel's `sep=;` line."""
     found = _DECLARED.fullmatch(line.rstrip("\n"))
