@@ -156,6 +156,25 @@ def test_report_compares_first_with_last_and_escapes(run, home):
     assert next(row for row in html.splitlines() if "Co-contraction" in row).endswith("<td>lower</td></tr>")
 
 
+def test_report_does_not_take_the_order_of_typing_for_that_of_the_visits(run, home):
+    assert "NO TASK SEEN" not in run(bursts(False), "--visit", "after", "--date", "2025-01-01")
+    assert "NO TASK SEEN" in run(bursts(True), "--visit", "before", "--date", "2025-01-01")
+    assert "before against 2025-01-01 after" in (html := section(Home(home))) and "disagree" not in html
+    run(bursts(True), "--date", "2025-02-01")
+    assert "disagree" in section(Home(home))
+
+
+def test_the_affected_arm_is_picked_from_both(run):
+    names = tuple(f"{name}_{side}" for side in ("left", "right") for name in patient().channels)
+    both = replace(patient(), emg=np.c_[patient().emg[:, ::-1], patient().emg], channels=names)
+    assert "--side" in run(both, "--bundle", BUNDLE, code=1)
+    right, alone = (
+        run(both, "--bundle", BUNDLE, "--side", "right", "--json"),
+        run(patient(), "--bundle", BUNDLE, "--json"),
+    )
+    assert right["estimates"] == alone["estimates"]
+
+
 def test_report_does_not_call_noise_a_change(run, home):
     for seed in (1, 2):
         run(bursts(False, seed))

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from edge.assessment.scales import SCALES
 from edge.errors import EdgeError
 from hostlink.assessment.table import MAX_ROWS, parse_score, parse_table, read_table
+from hostlink.assessment.visits import visit_order
 
 HEADER = "person,visit,recording,fma_se,mas_elbow\n"
 CLEAN = HEADER + "p1,pre,a.npz,20,1+\np1,post,b.npz,22.5,\np2,pre,data/c.npz,,0\n"
@@ -63,6 +64,9 @@ def test_workbook(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "scores.xlsx")
     assert read_table(tmp_path / "scores.xlsx").rows == read(tmp_path, CLEAN).rows
+    book.create_sheet("later visits").append(["p3", "post", "d.npz", 30])
+    book.save(tmp_path / "scores.xlsx")
+    assert "only the first" in read_table(tmp_path / "scores.xlsx").notes[0]
 
 
 @pytest.mark.parametrize(
@@ -76,6 +80,8 @@ def test_workbook(tmp_path):
         (CLEAN.replace("1+", "1,4"), "row 2 has more cells"),
         (CLEAN.replace("22.5,", "22,3,"), "row 3 has more cells"),
         (CLEAN.replace("p1,post", ",post"), "row 3: the person is blank"),
+        (CLEAN.replace("p1,post", "-,post"), "row 3: the person is blank"),
+        ("person,recording,side,fma_se\n1,a,L,3\n2,b,both,4\n", "row 3: the side is 'both'"),
         (CLEAN.replace("person", "who"), "no `person` column"),
         (CLEAN.replace("mas_elbow", "FMA SE"), "more than one column for `fma_se`"),
         (CLEAN + "person,visit,recording,mas_elbow,fma_se\n", "row 5 is a second header"),
@@ -89,6 +95,20 @@ def test_workbook(tmp_path):
 def test_doubtful_tables_are_refused(tmp_path, content, message):
     with pytest.raises(EdgeError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("names", "order"),
+    [
+        (["Follow-up", "post", "posture 2", "Pre-test"], [3, 2, 1, 0]),
+        (["12 weeks", "1 week", "2 weeks"], [1, 2, 0]),
+        (["2025-02-01", "2025-01-20"], [1, 0]),
+        (["20/01/2025", "01/02/2025"], [0, 1]),
+        (["6 weeks", "3 months"], [0, 1]),
+    ],
+)
+def test_visits_sort_only_as_far_as_their_names_say(names, order):
+    assert visit_order(names) == order
 
 
 def test_whatever_is_passed_over_is_said(tmp_path):

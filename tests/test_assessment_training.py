@@ -91,6 +91,19 @@ def test_random_scores_on_real_people_fool_only_the_papers_protocol(tmp_path, ca
     assert (answer["estimates"], answer["not_validated"]) == ({}, ["fma_se", "mas_wrist"])
 
 
+def test_the_tables_side_picks_each_persons_arm_from_a_labs_files(tmp_path, capsys):
+    muscles, lines = ("BICEPS BR.", "LAT. TRICEPS", "FLEX.DIG.", "EXT.DIG."), ["person,recording,side,fma_se"]
+    for at, recording in enumerate(measured().recordings[:4]):
+        sides = ("LT", "RT") if at % 2 else ("RT", "LT")
+        header = "fs=1000\n" + ",".join(f"{muscle} {side} (uV)" for side in sides for muscle in muscles)
+        emg = recording.emg[:5000]  # the other arm is flat, and would be refused
+        np.savetxt(tmp_path / f"{at}.csv", np.c_[emg, 0 * emg], "%.2f", ",", header=header, comments="")
+        lines.append(f"{at},{at}.csv,{sides[0]},{10 * at}")
+    (table := tmp_path / "scores.csv").write_text("\n".join(lines))
+    assert main(["train", "assessment", str(table), "-o", str(output := tmp_path / "a.bundle")]) == 0
+    assert load_bundle(output).manifest.signal.channels == measured().recipe.montage
+
+
 def test_p_values_of_random_scores_are_not_small():
     redrawn = [replace(cohort(), rows=with_random_scores(measured().rows, seed)) for seed in range(12)]
     p = np.array([validate(each, "fma_se", Options(permutations=199))["p"] for each in redrawn])

@@ -5,6 +5,14 @@ from edge.assessment.scales import SCALES
 from edge.formats.assessment import Assessment
 from edge.ui.text import SIMULATED, say
 
+STEADY = "NO TASK SEEN: every muscle stays near its own maximum, as at rest or in a steady hold"
+_STEADY_OVER = 0.6
+
+
+def is_steady(assessment: Assessment) -> bool:
+    """Levels are shares of the recording's own maximum, so mere noise reads as full effort."""
+    return all(measure.value > _STEADY_OVER for measure in assessment.activation.values())
+
 
 def show(assessment: Assessment) -> None:
     say(f"{assessment.recording}: {assessment.seconds:g} s of movement")
@@ -16,6 +24,8 @@ def show(assessment: Assessment) -> None:
         width = max(map(len, measures), default=0)
         for name, measure in measures.items():
             say(f"  {name:{width}}  {measure.value:.3f}")
+    if is_steady(assessment):
+        say(f"{STEADY}. These levels do not measure effort.")
     if assessment.bundle is None:
         say("There is no model, so there are no clinical scores.")
     else:

@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--no-model", action="store_true", help="give only activation and co-contraction")
     parser.add_argument("--channels", metavar="A,B", help="without a model: only these")
     parser.add_argument("--mains", type=int, choices=[50, 60], help="without a model: in Hz (found in the signal)")
+    parser.add_argument("--side", choices=["left", "right"], help="with a model, if REC has both arms (the affected)")
     parser.add_argument("--visit", metavar="NAME", help="such as `before`, for the report")
     parser.add_argument("--date", type=_day, metavar="YYYY-MM-DD", help="when REC was recorded (today)")
     parser.add_argument("--no-save", action="store_true", help="keep it out of this home's report")
@@ -53,7 +54,9 @@ def run(args: argparse.Namespace) -> None:
     estimator = _estimator(home, args)
     if estimator and (args.channels or args.mains):
         raise EdgeError("the model fixes the channels and the mains. Leave those flags out, or add --no-model.")
-    recording = _read(home, args.recording, estimator) if args.recording else _record(home, args, estimator)
+    if args.side and not (estimator and args.recording):
+        raise EdgeError("--side picks a model's muscles in a file. Leave it out, or choose with --channels.")
+    recording = _read(home, args, estimator) if args.recording else _record(home, args, estimator)
     when, visit = args.date or datetime.now(UTC), args.visit or ""
     if not args.no_save and (path := stored_path(home, recording.digest)).exists():
         earlier = read_assessment(path)  # assessed again, perhaps with a new model: it is still that visit
@@ -78,9 +81,16 @@ def _estimator(home: Home, args: argparse.Namespace) -> Estimator | None:
     return Estimator(deployed[0]) if deployed else None
 
 
-def _read(home: Home, path: str, estimator: Estimator | None) -> Recording:
-    recording = read_recording(path, estimator.spec.channels if estimator else ())
+def _read(home: Home, args: argparse.Namespace, estimator: Estimator | None) -> Recording:
+    recording = read_recording(args.recording, wanted := estimator.spec.channels if estimator else ())
     muscles = {name_key(channel): muscle for channel, muscle in home.settings.channels.items()}
+    offered = {name_key(name) for name in recording.channels}
+    lacking = [name for name in wanted if name_key(name) not in offered]
+    if sided := [name for name in lacking if offered & {name_key(f"{name}_left"), name_key(f"{name}_right")}]:
+        if not (side := args.side or ((device := home.device) and device.affected)):
+            raise EdgeError(f"{recording.name} names the side of {sided[0]}. Give the affected one with --side.")
+        warn(f"The {side} arm is assessed.")
+        muscles |= {name_key(f"{name}_{side}"): name for name in sided}
     return replace(recording, channels=tuple(muscles.get(name_key(name), name) for name in recording.channels))
 
 

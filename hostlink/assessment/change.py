@@ -1,6 +1,5 @@
 """Before against after, with the paper's tests: Shapiro-Wilk, then the paired t or Wilcoxon's signed ranks."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,10 +10,10 @@ from edge.assessment.measures import PAIRED_CHANNELS, activation, co_contraction
 from edge.assessment.scales import SCALES
 from edge.stream import Floats
 from hostlink.assessment.cohort import Cohort
+from hostlink.assessment.visits import visit_order
 
 LEVEL = 0.05
 MIN_PAIRS = 3
-_STAGES = ("pre|before|base|admission", "mid", "post|after|discharge", "follow")
 
 
 class Change(NamedTuple):
@@ -53,7 +52,8 @@ def cohort_change(cohort: Cohort) -> dict[str, Any] | None:
     visits: dict[str, dict[str, list[int]]] = {}
     for index, row in enumerate(cohort.rows):
         visits.setdefault(row.visit, {}).setdefault(row.person, []).append(index)
-    common = sorted((name for name, people in visits.items() if name and len(people) >= MIN_PAIRS), key=_visit_order)
+    names = [name for name, people in visits.items() if name and len(people) >= MIN_PAIRS]
+    common = [names[at] for at in visit_order(names)]
     if len(common) < 2:
         return None
     first, last = visits[common[0]], visits[common[-1]]
@@ -78,8 +78,3 @@ def _measures(cohort: Cohort) -> dict[str, Floats]:
         np.r_[activation(each.envelope), co_contraction(each.envelope[:, :PAIRED_CHANNELS])] for each in cohort.epochs
     ]
     return {name: cohort.scores(name) for name in SCALES} | dict(zip(names, np.transpose(rows), strict=True))
-
-
-def _visit_order(name: str) -> tuple[float, list[float]]:
-    stage = next((index for index, words in enumerate(_STAGES) if re.match(words, name)), 1)
-    return stage, [float(number) for number in re.findall(r"[0-9]+", name)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 from msgspec import structs
@@ -69,7 +68,7 @@ def load_cohort(
     rows: Sequence[Row],
     channels: str | None,
     progress: Progress,
-    read: Callable[[Path], Recording] = read_recording,
+    read: Callable[[Row], Recording] = lambda row: read_recording(row.recording),
 ) -> Cohort:
     options_of(recipe)  # a slip there should show before the slow part
     if (people := len({row.person for row in rows})) < MIN_PEOPLE:
@@ -77,7 +76,8 @@ def load_cohort(
             f"the table scores {people} people, and leaving one out needs at least {MIN_PEOPLE}. Add more. "
             "`edge assess` gives activation levels and co-contraction without a model."
         )
-    recordings = [read(row.recording) for row in progress.track(rows, "Reading recordings")]
+    # Each person's folder may have its own pre.csv, and messages must tell them apart.
+    recordings = [replace(read(row), name=str(row.recording)) for row in progress.track(rows, "Reading recordings")]
     return measure_cohort(recipe, rows, recordings, channels, progress)
 
 
@@ -86,6 +86,11 @@ def measure_cohort(
 ) -> Cohort:
     _check_recordings(rows, recordings)
     chosen = choose_channels(recipe, recordings[0].info, channels)
+    if channels is None and chosen != recipe.montage:
+        progress.note(
+            f"{recordings[0].name} lacks some of {', '.join(recipe.montage)}, so all its {len(chosen)} channels are "
+            "used. Choose with --channels or --map; for both arms, add a `side` column to the table."
+        )
     spec = resolve_signal(recipe, [_opening(recording) for recording in recordings], chosen)
     epochs = [cut_epochs(spec, recording) for recording in progress.track(recordings, "Measuring epochs")]
     summaries = np.array([summarise(each.features, each.envelope) for each in epochs])
@@ -103,8 +108,8 @@ def _check_recordings(rows: Sequence[Row], recordings: Sequence[Recording]) -> N
     for row, recording in zip(rows, recordings, strict=True):
         if (earlier := seen.setdefault(recording.digest, row)) is not row:
             raise EdgeError(
-                f"two rows of the table hold the same signal: {earlier.recording.name} for `{earlier.person}` and "
-                f"{row.recording.name} for `{row.person}`. Name each recording once."
+                f"two rows of the table hold the same signal: {earlier.recording} for `{earlier.person}` and "
+                f"{row.recording} for `{row.person}`. Name each recording once."
             )
         if abs(recording.rate_hz / recordings[0].rate_hz - 1) > RATE_TOLERANCE:
             raise EdgeError(

@@ -24,11 +24,12 @@ def run_train(args: argparse.Namespace) -> None:
     from edge.formats.bundle import save_bundle
     from edge.formats.files import check_not_input
     from edge.formats.recipe import load_recipe
+    from edge.formats.recording import Recording
     from edge.ui.progress import Progress
     from edge.ui.text import SIMULATED, say, say_json, warn
     from hostlink.assessment.cohort import load_cohort
     from hostlink.assessment.screen import show
-    from hostlink.assessment.table import read_table
+    from hostlink.assessment.table import Row, read_table
     from hostlink.assessment.training import train
     from hostlink.importers.flags import read_one
 
@@ -44,7 +45,11 @@ def run_train(args: argparse.Namespace) -> None:
     asked = args.sweep or []
     sweeps = [name for name in SWEEPS if name in asked or "all" in asked]
     wanted = [*recipe.montage, *(args.channels or "").split(",")]
-    cohort = load_cohort(recipe, table.rows, args.channels, progress, lambda path: read_one(path, args, wanted))
+
+    def read(row: Row) -> Recording:
+        return read_one(row.recording, argparse.Namespace(**vars(args) | {"side": row.side or args.side}), wanted)
+
+    cohort = load_cohort(recipe, table.rows, args.channels, progress, read)
     bundle = train(cohort, progress, sweeps, args.patient)
     save_bundle(bundle, args.output)
     manifest, spec = bundle.manifest, cohort.spec

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import groupby
 
 import numpy as np
 
 from edge.assessment.estimator import COVERAGE
 from edge.assessment.scales import SCALES
+from edge.assessment.screen import STEADY, is_steady
 from edge.assessment.stored import load_assessments
 from edge.formats.assessment import PARTS, Assessment, Estimate, Measure
 from edge.store.home import Home
 from edge.stream import name_key
 from edge.ui.text import SIMULATED, printable
+from hostlink.assessment.visits import stage, visit_order
 
 
 def section(home: Home) -> str:
@@ -25,8 +28,14 @@ def section(home: Home) -> str:
     for each in assessments:
         series.setdefault((each.simulated, each.person, frozenset(map(name_key, each.activation))), []).append(each)
     for visits in series.values():
-        parts += _series(visits)
+        parts += _series(_in_order(visits))
     return '<section id="assessments">\n' + "\n".join(parts) + "\n</section>"
+
+
+def _in_order(visits: Sequence[Assessment]) -> list[Assessment]:
+    """Old recordings are often assessed in one sitting, in any order, so within a day their names count."""
+    days = [list(day) for _, day in groupby(visits, lambda each: each.time.date())]
+    return [day[at] for day in days for at in visit_order([each.visit or each.recording for each in day])]
 
 
 def _series(visits: Sequence[Assessment]) -> list[str]:
@@ -46,6 +55,8 @@ def _series(visits: Sequence[Assessment]) -> list[str]:
         levels = [(name, f"{measure.value:.3f}") for name, measure in _measures(first).values()]
         return [*parts, _table(("Measure", "Level"), levels)]
     heading = _tag("h4", f"Before and after: {_label(first)} against {_label(last)}")
+    if first.visit and last.visit and stage(first.visit) > stage(last.visit):
+        parts.append(_tag("p", "The visits' names and dates disagree on which came first. Assess again with --date."))
     return [*parts, heading, *_score_changes(first, last), *_level_changes(first, last)]
 
 
@@ -108,6 +119,7 @@ def _remarks(assessment: Assessment) -> str:
         f"UNLIKE THE TRAINING DATA: {', '.join(assessment.unlike_training[:3])}": assessment.unlike_training,
         "the model was trained on this recording": assessment.seen_in_training,
         f"not validated: {', '.join(assessment.not_validated)}": assessment.not_validated,
+        STEADY: is_steady(assessment),
         "bad signal was left out": assessment.left_out.keys() - {"pause"},
     }
     return "; ".join(remark for remark, applies in remarks.items() if applies)

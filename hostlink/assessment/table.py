@@ -7,8 +7,9 @@ from pathlib import Path
 
 from edge.assessment.scales import ASHWORTH_ONE_PLUS, SCALES
 from edge.errors import EdgeError
+from edge.formats.npz import is_npz
 from edge.stream import name_key
-from hostlink.importers.text import read_rows
+from hostlink.importers.text import has_several_sheets, read_rows
 
 MAX_ROWS = 1000
 _BLANKS = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "na", "n/a", "#n/a", "n.a.", "nan", "nt", "null"}
@@ -16,12 +17,14 @@ _HEADINGS = {
     "person": r"(person|patient|participant|subject)(id|code)?",
     "visit": r"visit|session|timepoint",
     "recording": r"(recording|file)(name|path|file)?|path",
+    "side": r"(affected|paretic)?side|(affected|paretic)(arm)?",
     "fma_se": r"(fma|fuglmeyer)(ue)?(se|shoulderelbow)",
     "fma_wh": r"(fma|fuglmeyer)(ue)?(wh|wristhand)",
     "mas_elbow": r"(mas|ashworth)elbow",
     "mas_wrist": r"(mas|ashworth)wrist",
     "mas_finger": r"(mas|ashworth)fingers?",
 }
+_SIDES = dict.fromkeys(("l", "lt", "left"), "left") | dict.fromkeys(("r", "rt", "right"), "right")
 _RANGE_HINT = re.compile(r"[(\[][^a-z]*(max|points?|pts)?[^a-z]*[)\]]$")
 _SCORE = re.compile(r"([0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]{1,2})?(?:/([0-9]{1,3}))?")
 
@@ -34,6 +37,7 @@ class Row:
     visit: str
     recording: Path
     scores: dict[str, float]
+    side: str | None = None  # the affected one
 
 
 @dataclass(frozen=True)
@@ -43,13 +47,21 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    return parse_table(read_rows(path), path)
+    if path.is_file() and is_npz(path):
+        raise EdgeError(f"{path} is a recording. Give the score table that names it; see docs/assessment.md.")
+    table = parse_table(read_rows(path), path)
+    if has_several_sheets(path):
+        table.notes.append("Of its sheets, only the first with a table on it is used")
+    return table
 
 
 def parse_table(lines: list[list[str]], path: Path) -> Table:
     header, columns, body = _split_header([each for each in enumerate(lines, 1) if any(each[1])], path)
     if len(body) > MAX_ROWS:
         raise EdgeError(f"{path} has {len(body)} rows, over the limit of {MAX_ROWS}. Use fewer visits.")
+    typed_sides = {line[at].casefold() for _, line in body if (at := columns.get("side", len(line))) < len(line)}
+    if not typed_sides & _SIDES.keys():  # some other kind of side
+        columns.pop("side", None)
     unknown = [cell for index, cell in enumerate(header) if cell and index not in columns.values()]
     notes = [f"Columns not used: {', '.join(unknown)}"] if unknown else []
     # A decimal comma can push just an empty cell past the header, so a longer row is doubtful in itself.
@@ -90,8 +102,10 @@ def parse_score(text: str, name: str) -> float | None:
 
 
 def _row(cells: dict[str, str], path: Path, where: str) -> Row:
-    if not cells["person"]:
+    if not any(map(str.isalnum, cells["person"])):  # a ditto mark would be one more person
         raise EdgeError(f"{where}: the person is blank. Name the person in every row; do not merge cells.")
+    if (side := cells.get("side", "").casefold()) not in _BLANKS | _SIDES.keys():
+        raise EdgeError(f"{where}: the side is {cells['side'][:40]!r}. Give left or right, or leave it blank.")
     scores = {}
     for name in [name for name in SCALES if name in cells]:
         try:
@@ -102,7 +116,7 @@ def _row(cells: dict[str, str], path: Path, where: str) -> Row:
     if "\0" in cells["recording"]:
         raise EdgeError(f"{where}: the recording's name holds a NUL character. Type it again.")
     recording = path.parent / cells["recording"].replace("\\", "/")
-    return Row(_code(cells["person"]), _code(cells.get("visit", "")), recording, scores)
+    return Row(_code(cells["person"]), _code(cells.get("visit", "")), recording, scores, _SIDES.get(side))
 
 
 def _code(text: str) -> str:
