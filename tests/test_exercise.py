@@ -151,6 +151,9 @@ def test_fatigue_pauses_the_exercise_and_stops_an_armed_robot():
         assert press(session)["state"] == "tired" and robot["state"] == "stopped"
         wait(session, 6)
         assert signs.REST.buzz in actor.sent and "when you feel ready" in screen(session)
+        actor.lead_off = 0b10
+        wait(session, 6)
+        assert "Sticker 2" in screen(session)  # a rest is the time to mend it
         assert press(session)["state"] == "ready"
 
 

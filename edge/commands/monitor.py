@@ -1,16 +1,11 @@
 """Watch a running device, here or over ssh, without disturbing it."""
 
 import argparse
-import os
-import select
 import subprocess
 import sys
-import termios
 import threading
 import time
-import tty
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import nullcontext
 
 import msgspec
 from rich.console import Console
@@ -21,6 +16,7 @@ from edge.cli.arguments import add_json, on_stop_signal
 from edge.errors import EdgeError
 from edge.remote import TARGET_HELP, Target, add_ssh_arguments
 from edge.store.home import Home
+from edge.ui.keys import END, read_key, single_keys
 from edge.ui.monitor import render
 from edge.ui.monitor_state import Traces, View, contact, look
 from edge.ui.text import say_json
@@ -103,24 +99,12 @@ def _watch(home: Home) -> None:
     console, done = Console(), threading.Event()
     follower = _Follower(home, done)
     screen = Live(console=console, screen=True, auto_refresh=False)
-    with on_stop_signal(done.set), _single_keys() as keys, screen:
+    keys = sys.stdin.isatty()
+    with on_stop_signal(done.set), single_keys() if keys else nullcontext(), screen:
         while not done.is_set():
-            if select.select(keys, [], [], REFRESH_S)[0] and os.read(keys[0], 64).lower() in (b"q", b""):
+            if not keys:
+                time.sleep(REFRESH_S)
+            elif read_key(REFRESH_S) in ("q", END):
                 break
             screen.update(follower.screen(*console.size), refresh=True)
     done.set()
-
-
-@contextmanager
-def _single_keys() -> Iterator[list[int]]:
-    if not sys.stdin.isatty():
-        yield []
-        return
-    keyboard = sys.stdin.fileno()
-    before = termios.tcgetattr(keyboard)
-    tty.setcbreak(keyboard)
-    try:
-        yield [keyboard]
-    finally:
-        with suppress(termios.error):  # the terminal may be gone
-            termios.tcsetattr(keyboard, termios.TCSANOW, before)

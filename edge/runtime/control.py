@@ -51,7 +51,8 @@ def ask(home: Home, command: str, **fields: Any) -> Message:
             with client.makefile("rb") as lines:
                 reply = msgspec.json.decode(lines.readline(), type=dict)
     except (OSError, msgspec.DecodeError) as error:
-        raise NotRunning(f"no `edge run` answers in {home.path} ({error}). Start it, or check --home.") from None
+        why = "" if isinstance(error, FileNotFoundError | ConnectionRefusedError) else f" ({error})"
+        raise NotRunning(f"no `edge run` answers in {home.path}{why}. Start it, or check --home.") from None
     if "error" in reply:
         raise EdgeError(reply["error"])
     return reply

@@ -59,13 +59,13 @@ def card_for(session: Session) -> Card:
         verdicts, tired = work["verdicts"], ("That is enough for today.",) * work["ended_by_fatigue"]
         clean = f", {verdicts['clean']} with good posture" if verdicts.get("clean") else ""
         return Card("WELL DONE", (*tired, counted(sum(verdicts.values()), "repetition") + clean), title, "green")
+    if fault := _fault(session):
+        return Card("CHECK", fault, title, "yellow")
     if state == "resting":
         return Card(f"REST {left}", (f"Next: {title}",), colour="magenta", widest=f"REST {'0' * max(2, len(left))}")
     if state == "tired":
         then = "Press the button when you feel ready." if left == "0" else f"Rest for {left} more seconds."
         return Card("REST", ("Your muscle is getting tired.", then), title, "magenta")
-    if fault := _fault(session):
-        return Card("CHECK", fault, title, "yellow")
     if state == "working":
         done, wanted = work["repetition"], work["repetitions"]
         dots = " ".join("●" * done + "○" * (wanted - done)) if wanted <= _MOST_DOTS else ""

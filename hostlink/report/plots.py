@@ -118,7 +118,10 @@ def _clean_share(axes: Any, facts: Facts) -> None:
 
 def _kinds(axes: Any, facts: Facts) -> None:
     days = {_noon(day): each for day, each in facts.by_day().items() if each.clean_share is not None}
-    for (kind, _), colour, marker in zip(facts.totals.kinds.most_common(_MOST_KINDS), cycle(_COLOURS), _MARKERS):
+    # By name, so that a kind keeps its colour from one report to the next.
+    for (kind, _), colour, marker in zip(
+        sorted(facts.totals.kinds.most_common(_MOST_KINDS)), cycle(_COLOURS), _MARKERS
+    ):
         shares = [each.kinds[kind] / each.watched for each in days.values()]
         axes.plot(list(days), shares, color=colour, marker=marker, linewidth=1, label=plain(kind)[:24], clip_on=False)
     axes.set_title("Compensations by kind, as a share of repetitions")
