@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import FIXTURES, shared
+from support import FIXTURES, excerpt, shared
 
 from benchmarks.tasks import clench_outcome
 from edge.cli.main import main
@@ -100,8 +100,14 @@ def test_the_stored_format_opens_and_a_newer_one_is_refused():
 def test_set_up_is_refused_without_clenches_that_stand_out():
     with pytest.raises(EdgeError, match="--fist"):
         choose_clench([sitting()], Classes("grip", "rest"), sitting().channels)
-    with pytest.raises(EdgeError, match="no channel"):
+    with pytest.raises(EdgeError, match=r"no channel.* reaches \d\.\d on biceps"):
         choose_clench([sitting()], CLASSES, ["biceps"])
+
+
+def test_a_clench_cut_off_by_the_recordings_end_does_not_set_the_threshold():
+    first = [first for name, first, _ in labelled_trials(sitting()) if name == "fist"][-1]
+    whole, cut = (choose_clench([excerpt(sitting(), 0, first + more)], CLASSES, ["wrist_flexor"]) for more in (0, 200))
+    assert cut == whole
 
 
 def test_the_command_needs_no_host_extra_and_warns_of_an_exercise_that_would_stop_the_robot(tmp_path, capsys):
@@ -112,6 +118,8 @@ def test_the_command_needs_no_host_extra_and_warns_of_an_exercise_that_would_sto
     assert "Stored the stop clench on wrist_flexor" in done.stdout and "SIMULATED" in done.stdout and not done.stderr
     assert main(["clench", str(second), "--check", "--json"]) == 0
     assert "stop the robot too: squeeze." in json.loads(capsys.readouterr().out)["warnings"][-1]
+    write_npz(replace(sitting(2), classes=("rest", "fist", "squeeze")), second)
+    assert main(["clench", str(second), "--check"]) == 1 and "would not stop" in capsys.readouterr().err
 
 
 def test_real_fists_of_a_second_sitting_stop_in_time():

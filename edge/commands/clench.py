@@ -8,6 +8,7 @@ from edge.cli.arguments import add_json
 from edge.errors import EdgeError
 from edge.formats.readers import read_recording
 from edge.formats.recording import Recording
+from edge.runtime.control import is_running
 from edge.safety.clench import ClenchSetup, load_clench, save_clench
 from edge.safety.clench_setup import Classes, choose_clench, try_clench
 from edge.store.home import Home
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     home = Home(args.home)
     recordings = [_named_as_live(read_recording(path), home) for path in args.recordings]
     info = recordings[0].info
@@ -41,12 +42,19 @@ def run(args: argparse.Namespace) -> None:
     report["simulated"] = setup.simulated or any(recording.simulated for recording in recordings)
     if not args.check:
         save_clench(home, setup)
+        if is_running(home):
+            report["warnings"].append("a run is going, and keeps the clench that it began with. Start it again.")
     for warning in report["warnings"]:
         warn(f"Warning: {warning}")
     if args.json:
         say_json(report)
     else:
         _show(report, "Checked" if args.check else "Stored")
+    return 1 if args.check and _fails(report["fist"]) else 0
+
+
+def _fails(fist: dict[str, Any] | None) -> bool:
+    return fist is not None and fist["stopped"] < fist["trials"]
 
 
 def _named_as_live(recording: Recording, home: Home) -> Recording:
@@ -57,7 +65,9 @@ def _named_as_live(recording: Recording, home: Home) -> Recording:
 def _report(setup: ClenchSetup, table: dict[str, dict[str, Any]], classes: Classes) -> dict[str, Any]:
     fist, rest = table.pop(name_key(classes.fist), None), table.pop(name_key(classes.rest), None)
     warnings = []
-    if fist and fist["stopped"] < fist["trials"]:
+    if fist is None:
+        warnings.append("no clench was checked. Name a recording that has some, or their class with --fist.")
+    elif _fails(fist):
         warnings.append("some clenches would not stop the robot. Check the electrode, and set the clench up again.")
     if rest and rest["stops"]:
         warnings.append("the robot would sometimes stop at rest. Keep that hand idle, and check the electrode.")

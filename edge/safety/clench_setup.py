@@ -51,8 +51,11 @@ def choose_clench(recordings: Sequence[Recording], classes: Classes, channels: S
             )
     candidates = [found for channel in channels if (found := _candidate(recordings, classes, channel))]
     if not (usable := [each for each in candidates if each.contrast >= _LEAST_CONTRAST]):
+        found = "each has bad signal"
+        if best := max(candidates, key=lambda each: each.contrast, default=None):
+            found = f"the weakest reaches {best.contrast:.1f} on {best.setup.signal.channels[0]}, the best channel"
         raise EdgeError(
-            f"no channel has good signal and every clench at {_LEAST_CONTRAST:g} times its rest level. Put an "
+            f"no channel shows every clench at {_LEAST_CONTRAST:g} times its rest level: {found}. Put an "
             "electrode on the wrist flexors of the good arm, and record firm clenches with that hand idle between."
         )
     return max(usable, key=lambda each: (each.clear_of_exercises, each.contrast)).setup
@@ -87,8 +90,10 @@ def stop_track(setup: ClenchSetup, recording: Recording, block: int) -> np.ndarr
 
 
 def trials_of(recording: Recording) -> list[tuple[str, int, int]]:
-    """A recording without labels is one long exercise."""
-    return labelled_trials(recording) or [(recording.name, 0, len(recording.emg))]
+    """A recording without labels is one long exercise. A last trial that was cut off as it began is left out."""
+    *trials, (name, first, end) = labelled_trials(recording) or [(recording.name, 0, len(recording.emg))]
+    shortest = min((stop - start for other, start, stop in trials if other == name), default=0)
+    return trials if end - first < shortest / 2 else [*trials, (name, first, end)]
 
 
 def _candidate(recordings: Sequence[Recording], classes: Classes, channel: str) -> Candidate | None:
