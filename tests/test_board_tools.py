@@ -112,9 +112,9 @@ def test_conformance_finds_each_fault(fault, rule):
     assert [outcome for words, outcome in outcomes(board).items() if rule in words] == ["fail"]
 
 
-def report_for(board, **options):
+def report_for(board, kind="serial", watchdog_ms=None, **options):
     wire = Wire(board, **options)
-    return measure(BoardSource(wire, wire), 6, wireless=False)
+    return measure(BoardSource(wire, wire), 6, kind, watchdog_ms)
 
 
 def test_link_test_measures_a_good_link():
@@ -130,6 +130,8 @@ def test_link_test_names_a_remedy_for_each_trouble():
     report = report_for(lossy)
     assert 0.02 < report.loss < 0.1 and ["shorter cable" in remedy for remedy in report.remedies] == [True]
     assert "latency_timer" in report_for(virtual(), lump_s=0.5).remedies[0]
+    assert "latency_timer" in report_for(virtual(), "cyton", lump_s=0.5).remedies[0]
+    assert "stop the robot" in " ".join(report_for(virtual(), watchdog_ms=140, lump_s=0.16).remedies)
     with_hello(rate_millihertz=2_050_000)(slow := virtual())
     assert "clock is over 1% off" in report_for(slow).remedies[0]
     answering(Start, lambda *_: [])(mute := virtual())

@@ -6,14 +6,13 @@ from dataclasses import asdict
 from edge.cli.arguments import add_json, positive
 from edge.cli.device import open_device_source
 from edge.errors import EdgeError
-from edge.sources import BLE_KINDS, SOURCE_HELP
+from edge.sources import SOURCE_HELP
 from edge.sources.link_report import LinkReport, measure
 from edge.sources.live import LiveSource
 from edge.store.home import Home
 from edge.ui.text import SIMULATED, say, say_json
 
 MAX_SECONDS = 3600
-_WIRELESS = (*BLE_KINDS, "cyton", "daisy", "bitalino")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,11 +26,11 @@ def run(args: argparse.Namespace) -> int:
     if args.seconds > MAX_SECONDS:
         raise EdgeError(f"--seconds may be at most {MAX_SECONDS}. A minute is usually enough.")
     home = Home(args.home)
-    kind = (args.source or home.settings.source or "").partition(":")[0]
+    kind, robot = (args.source or home.settings.source or "").partition(":")[0], home.settings.robot
     with open_device_source(home, args) as source:
         if not isinstance(source, LiveSource):
             raise EdgeError("a recording has no link to test. Name a board, or play it with `edge board`.")
-        report = measure(source, args.seconds, kind in _WIRELESS)
+        report = measure(source, args.seconds, kind, robot.watchdog_ms if robot else None)
     if args.json:
         say_json(asdict(report) | {"ok": not report.remedies})
     else:
@@ -51,5 +50,6 @@ def _show(report: LinkReport) -> None:
     say(f"loss        {report.lost_samples} samples ({report.loss:.2%}), {report.bad_frames} bad frames")
     say(f"jitter      {spread(report.jitter_ms)}; longest silence {report.longest_silence_ms:g} ms")
     say(f"round trip  {spread(report.round_trip_ms)}")
-    for line in report.remedies or ["The link is good."]:
+    verdict = "The link is good." if report.measured_rate_hz else "No fault so far. Test for at least 5 seconds."
+    for line in report.remedies or [verdict]:
         say(line)

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edge.protocol import Frame, Heartbeat, Status
+from edge.sources import BLE_KINDS
 from edge.sources.board import BoardSource
 from edge.sources.live import RATE_WARNING, LiveSource
 
 MAX_LOSS = 0.001
 MAX_DELAY_MS = 64  # a step
 LOW_BATTERY_PERCENT = 15
+_WIRELESS = (*BLE_KINDS, "cyton", "daisy", "bitalino")
 _PING_EVERY_S = 0.1
 _FIRST_TOKEN = 0xED6E0000
 
@@ -34,7 +36,8 @@ class LinkReport:
     remedies: list[str] = field(default_factory=list)
 
 
-def measure(source: LiveSource, seconds: float, wireless: bool) -> LinkReport:
+def measure(source: LiveSource, seconds: float, kind: str, watchdog_ms: int | None = None) -> LinkReport:
+    """`watchdog_ms` is that of the device's robot, if it has one."""
     pings: dict[int, float] = {}
     trips: list[float] = []
 
@@ -71,7 +74,7 @@ def measure(source: LiveSource, seconds: float, wireless: bool) -> LinkReport:
         _spread(trips) if trips else None,
         link.battery_percent,
     )
-    report.remedies = _remedies(report, wireless, pinged=bool(pings))
+    report.remedies = _remedies(report, kind, watchdog_ms, pinged=bool(pings))
     return report
 
 
@@ -80,17 +83,17 @@ def _spread(seconds: list[float]) -> dict[str, float]:
     return {name: round(1000 * float(value), 1) for name, value in zip(("p50", "p99", "max"), values, strict=True)}
 
 
-def _remedies(report: LinkReport, wireless: bool, pinged: bool) -> list[str]:
+def _remedies(report: LinkReport, kind: str, watchdog_ms: int | None, pinged: bool) -> list[str]:
     if not report.jitter_ms:
         return ["No samples came. Switch the board off and on, and check its firmware."]
     weak = (
         "Bring the board within a metre or two, move Wi-Fi to 5 GHz, lower the rate, or use USB."
-        if wireless
+        if kind in _WIRELESS
         else "Try a shorter cable without a hub; on a UART, raise the baud rate or lower the sample rate."
     )
     lumpy = (
         "Have the board ask for a connection interval of 15 ms or less, or use USB."
-        if wireless
+        if kind in BLE_KINDS  # a Cyton's lumps come from its FTDI dongle, not from the radio
         else "On an FTDI adapter, write 1 to /sys/bus/usb-serial/devices/*/latency_timer; else close busy programs."
     )
     measured, trip = report.measured_rate_hz, report.round_trip_ms
@@ -99,6 +102,9 @@ def _remedies(report: LinkReport, wireless: bool, pinged: bool) -> list[str]:
         f"{report.loss:.1%} of samples were lost, and each gap blinds a whole window. {weak}": report.loss > MAX_LOSS,
         f"Samples come late or in lumps, so cues will too. {lumpy}": (
             max(report.jitter_ms["p99"], report.longest_silence_ms / 4) > MAX_DELAY_MS
+        ),
+        f"Such delays would stop the robot, whose watchdog allows {watchdog_ms} ms between steps. {lumpy}": (
+            watchdog_ms and max(MAX_DELAY_MS + report.jitter_ms["max"], report.longest_silence_ms) > watchdog_ms
         ),
         f"The board answers slowly or not at all, so cues will be late or lost. {lumpy}": (
             pinged and (not trip or trip["p50"] > MAX_DELAY_MS)

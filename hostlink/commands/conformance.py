@@ -36,7 +36,8 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         say_json({"board": probe.hello.board, "ok": not failures, "checks": [each._asdict() for each in results]})
     else:
-        say(f"{probe.hello.board} fails {failures} of these." if failures else f"{probe.hello.board} conforms.")
+        untried = ", but no motor rule was tried" if any(each.outcome == "not tried" for each in results) else ""
+        say(f"{probe.hello.board} {f'fails {failures} of these' if failures else f'conforms{untried}'}.")
     return 1 if failures else 0
 
 
