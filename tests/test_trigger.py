@@ -51,6 +51,11 @@ def test_rest_is_measured_in_each_run_and_never_on_a_working_muscle():
     assert triggers((3, REST), (6, LOST), (1, REST), (1, CLOSE)) == []
 
 
+def test_a_hand_that_stays_a_little_tense_becomes_ready_again():
+    assert triggers((3, REST), (1, CLOSE), (4, (24, 6)), (1, (24, 90))) == ["close", "open"]
+    assert triggers((3, REST), (1, CLOSE), (8, (24, 6)), (4, REST)) == ["close"]
+
+
 def test_only_the_papers_threshold_fires_just_over_three_deviations():
     slight = ((2.5, REST), (0.5, (9, 6)))
     assert triggers(*slight, method="paper") == ["close"] and triggers(*slight) == []
@@ -78,7 +83,8 @@ def test_a_muscle_that_never_works_is_refused():
 def test_actions_are_judged_by_the_first_start_in_each_trial():
     label = np.repeat([0, 1, 0, 1, 0, 2, 3], 1000)
     recording = Recording("r", np.zeros((7000, 1)), 100, ("a",), classes=("rest", "up", "down", "wave"), label=label)
-    said = {500: "up", 600: None, 1020: "up", 1100: "up", 1500: "down", 1600: None, 3050: "down", 6500: "up"}
+    said = dict.fromkeys(range(0, 7000, 10)) | {500: "up", 1020: "up", 1500: "down", 3050: "down", 6500: "up"}
+    said |= {1030: "down", 1050: "up"}  # with too little rest before them for the robot to act
     tally = ActionTally({"up": "up", "down": "down"}, "rest")
     tally.add(recording, starts_of(Step("t", sample, decision=name) for sample, name in said.items()))
     scores = tally.scores()

@@ -18,10 +18,10 @@ MOVEMENTS = {
     "external_rotation": {"shoulder_rotation": -1.0},
     "elbow_flexion": {"elbow": 1.0},
 }
+REST_BETWEEN_S = 0.25  # before a movement counts as a new one
 
 _SHORTEST_LEG_S = 1.0
 _PAUSE_S = 0.5
-_REST_BETWEEN_S = 0.25
 _DEADBAND_DEG = 2.0
 _HEADROOM = 0.8  # of the limits, so that the gate need not reshape a path
 
@@ -89,7 +89,7 @@ class Mirror(Mode):
     def _hear(self, step: Step, now: float, may_start: bool) -> None:
         resting = not (step.decision or step.doubtful)
         self._resting_since = min(self._resting_since, now) if resting else math.inf
-        self._rested |= now - self._resting_since >= _REST_BETWEEN_S
+        self._rested |= now - self._resting_since >= REST_BETWEEN_S
         if step.decision:
             onset, self._rested = self._rested, False
             if onset and may_start and (shares := movements_of(self._settings).get(name_key(step.decision))):

@@ -110,7 +110,9 @@ class Trigger:
             return
         recent = np.array(self._recent)
         mean = recent.mean(0)
-        if self._rest is not None and not (mean < _QUIETER_REST * self._rest).any():
+        # A hand that stays a little tense after an effort would otherwise never be ready again.
+        stuck = not self._ready and (mean > self._thresholds).any()
+        if self._rest is not None and not (stuck or (mean < _QUIETER_REST * self._rest).any()):
             return
         usual = np.median(recent, axis=0)
         steady = (recent.max(0) < _STEADY_WITHIN * usual) & (usual < _STEADY_WITHIN * recent.min(0))

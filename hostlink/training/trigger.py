@@ -50,7 +50,7 @@ def evaluate(bundle: Bundle, recordings: Sequence[Recording], progress: Progress
     for recording in progress.track(recordings, "Evaluating"):
         steps = list(steps_of(bundle, recording))
         tally.add(recording, starts := starts_of(steps))
-        triggers.update(action for _, action in starts)
+        triggers.update(action for _, action, _ in starts)
         left_out += count_faults(steps)
         left_out["while rest was being measured"] += sum(step.values.get("state") == "measuring_rest" for step in steps)
     return {
