@@ -3,6 +3,7 @@
 Both filters subtract the first sample that they see, so a converter's offset causes no start-up swing.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -68,7 +69,8 @@ class BlockFilter:
             self._offset = np.nan_to_num(samples[:, :1])
             self._state = np.zeros((len(samples), self._order))
         centred = samples - self._offset
-        centred[np.isnan(centred)] = 0
+        if math.isnan(np.vdot(centred, centred)):
+            centred[np.isnan(centred)] = 0
         if centred.shape[1] <= _LONGEST_BLOCK:
             return self._block(centred)
         starts = range(0, centred.shape[1], _LONGEST_BLOCK)

@@ -24,7 +24,9 @@ class FrontEnd:
             )
         self._columns = find_channels(spec.channels, info)
         self._factor = factor = unit_factor(info.unit, spec.unit)
-        self._as_is = factor == 1 and self._columns == list(range(len(info.channels)))
+        first, count = self._columns[0], len(self._columns)
+        in_a_row = self._columns == list(range(first, first + count))
+        self._chosen = slice(first, first + count) if in_a_row else np.array(self._columns)
         self._windower = Windower(spec)
         rails = info.rails and (info.rails[0] * factor, info.rails[1] * factor)
         self.check = QualityCheck(spec, info.resolution * factor, rails)
@@ -37,7 +39,9 @@ class FrontEnd:
     def push(self, block: Block) -> Iterator[Window]:
         if block.join or block.start != self._windower.position:
             self._windower.restart(block.start)
-        samples = block.samples if self._as_is else block.samples[:, self._columns] * self._factor
+        samples = block.samples[:, self._chosen]
+        if self._factor != 1:
+            samples = samples * self._factor
         if not block.lead_off:
             return self._windower.push(samples)
         lead_off = tuple(row for row, column in enumerate(self._columns) if block.lead_off >> column & 1)

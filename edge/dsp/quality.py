@@ -86,7 +86,10 @@ class QualityCheck:
         return Verdict(signal, tuple(faults), tuple(humming), levels)
 
     def _stuck(self, raw: Floats, row: int, lows: list[float], highs: list[float]) -> Signal | None:
-        low, high = min(lows), max(highs)
+        ends = sorted({*lows, *highs})
+        low, high = ends[0], ends[-1]
+        if len(ends) == 2 * len(lows) > 2 and self._low_rail < low and high < self._high_rail:
+            return None  # the usual case: nothing recurs
         clipped = 0
         if low <= self._low_rail or high >= self._high_rail:
             clipped = int(np.count_nonzero((raw[row] <= self._low_rail) | (raw[row] >= self._high_rail)))

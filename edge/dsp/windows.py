@@ -54,11 +54,11 @@ class Windower:
         fresh = np.concatenate(self._waiting).T.copy()
         self._waiting.clear()
         self.wanted = spec.step
-        if not np.abs(fresh).max() < _ABSURD * spec.firm_rms:
+        if not np.vdot(fresh, fresh) < (_ABSURD * spec.firm_rms) ** 2:
             fresh[np.abs(fresh) >= _ABSURD * spec.firm_rms] = np.nan
         filtered = self._filter.process(fresh) * (1 / spec.firm_rms)
         self._raw = np.concatenate((self._raw[:, spec.step :], fresh), axis=1)
         self._filtered = np.concatenate((self._filtered[:, spec.step :], filtered), axis=1)
         start = self.position - spec.window
-        lead_off = tuple(sorted(channel for channel, until in self._lead_off_until.items() if until > start))
+        lead_off = tuple(sorted([channel for channel, until in self._lead_off_until.items() if until > start]))
         return Window(self.position, self._origin, self._raw, self._filtered, lead_off)
