@@ -1,41 +1,28 @@
-"""One step at 9 channels x 2 kHz, bytes to cue, against a plain loop; then the memory of `edge run`.
+"""One step at 2 kHz, from a board's bytes to the cue, against the plain loop."""
 
-The signal is simulated, which is enough for timing.
-"""
-
-import os
-import re
-import subprocess
-import sys
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-from scipy import signal
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
+from benchmarks import rig
+from benchmarks.plain import STEP, plain_loop
+from benchmarks.table import Row, alternate, spread, timed
 from edge.clock import Clock
-from edge.dsp.features import CLASSIC
-from edge.formats.bundle import Bundle, save_bundle
-from edge.formats.recipe import load_recipe
+from edge.dsp.quality import Signal
 from edge.formats.recording import Recording
 from edge.protocol import Heartbeat, Start, encode
+from edge.runtime.historian import Historian
 from edge.runtime.session import Session
+from edge.safety.gate import Gate, Permits, Senses, State
+from edge.safety.limits import Limit
 from edge.sources.board import BoardSource
-from edge.stream import Floats
+from edge.store.home import Home
+from edge.tasks.base import Turn
 from hostlink.board.firmware import Firmware
-from hostlink.board.port import VirtualBoard
-from hostlink.simulator.patient import simulate
-from hostlink.training.job import Job, train
-
-WINDOW, STEP, RATE_HZ = 512, 128, 2000
-STEPS, ROUND, WARM_UP = 1800, 50, 50
-MAX_RATIO, MAX_MEGABYTES = 0.5, 100
 
 
 class RecordedLink(Clock):
@@ -47,9 +34,9 @@ class RecordedLink(Clock):
         firmware = Firmware(recording, show=lambda _: None)
         firmware.receive(Start(), 0.0)
         self._reads = deque([encode(firmware.hello)])
-        self._now = 0.0
+        self._now, self._step_s = 0.0, STEP / recording.rate_hz
         for step in range(1, len(recording.emg) // STEP):
-            now = (step * STEP + 0.5) / RATE_HZ
+            now = (step + 0.001) * self._step_s
             firmware.receive(Heartbeat(), now)
             self._reads.append(b"".join(map(encode, firmware.tick(now))))
 
@@ -59,7 +46,7 @@ class RecordedLink(Clock):
     def sleep(self, seconds: float) -> None: ...
 
     def read(self, timeout: float) -> bytes:
-        self._now += STEP / RATE_HZ
+        self._now += self._step_s
         return self._reads.popleft()
 
     def open(self) -> None: ...
@@ -67,96 +54,64 @@ class RecordedLink(Clock):
     def close(self) -> None: ...
 
 
-def plain_loop(recording: Recording) -> Callable[[], object]:
-    """The paper's step as one would first write it. It is spared decoding, quality checks and cues."""
-    order, edges = signal.buttord([20, 200], [10, 400], 0.1, 50, fs=RATE_HZ)
-    notch = signal.tf2sos(*signal.iirnotch(50, 30, RATE_HZ))
-    sections = np.vstack([signal.butter(order, edges, "bandpass", fs=RATE_HZ, output="sos"), notch])
-    emg = recording.emg.T.astype(float)
-    filtered = signal.sosfilt(sections, emg)
-    tolerance = 0.25 * filtered.sum(0).std()
+class ArmedGate:
+    """The gate at work on one joint, which follows the decisions. No actuator is behind it."""
 
-    def features(window: Floats) -> Floats:
-        return np.concatenate([CLASSIC[name](window) for name in ("rms", "var", "mav", "wl", "ar4")])
+    def __init__(self) -> None:
+        self.gate = Gate(watchdog_s=0.14)
+        self._permits = Permits([Limit("elbow", 0, 120, 60, 200, 2)], True, False, True, True, False, True)
 
-    assert recording.label is not None
-    ends = np.arange(WINDOW, emg.shape[1], 4 * STEP)
-    model = make_pipeline(StandardScaler(), SVC(kernel="linear"))
-    model.fit([features(filtered[:, end - WINDOW : end]) for end in ends], recording.label[ends])
-    state, window = np.zeros((len(sections), len(emg), 2)), filtered[:, :WINDOW]
-    starts = iter(range(0, emg.shape[1], STEP))
-    distance = np.empty((WINDOW, WINDOW))  # reused, or page faults would slow the rival unfairly
-
-    def step() -> object:
-        nonlocal state, window
-        start = next(starts)
-        fresh, state = signal.sosfilt(sections, emg[:, start : start + STEP], zi=state)
-        window = np.hstack([window[:, STEP:], fresh])
-        total = window.sum(0)
-        near = np.abs(np.subtract(total[:, None], total, out=distance), out=distance) < tolerance
-        two = near[:-2, :-2] & near[1:-1, 1:-1]
-        counts = [np.count_nonzero(each) - len(two) + 1 for each in (two, two & near[2:, 2:])]
-        return np.log(counts[0] / counts[1]), model.predict(features(window)[None])
-
-    return step
+    def hear(self, turn: Turn) -> None:
+        if turn.steps:
+            fault = next((step.signal for step in turn.steps if step.signal is not Signal.OK), None)
+            pose = self.gate.setpoint or (0.0,)
+            senses = Senses(turn.now, True, False, True, None, None, fault, None, True, pose, (0.0,))
+            if self.gate.state is State.DISARMED:
+                self.gate.arm(self._permits, senses)
+            self.gate.command(senses, (90.0 if turn.steps[0].decision else 0.0,))
 
 
-def our_loop(recording: Recording, bundles: list[Bundle]) -> Callable[[], object]:
-    link = RecordedLink(recording)
-    return Session(BoardSource(link, clock=link), bundles).loop.turn
+def coaching(method: str = "best", channels: int = 9) -> Callable[[], object]:
+    link = RecordedLink(rig.patient(rig.EXERCISE, channels=channels))
+    return Session(BoardSource(link, clock=link), [rig.bundle("compensation", method, channels)]).loop.turn
 
 
-def time_steps(loops: dict[str, Callable[[], object]]) -> dict[str, Floats]:
-    """In alternating rounds, so that all meet the same load on the machine."""
-    times: dict[str, list[float]] = {name: [] for name in loops}
-    for _ in range(STEPS // ROUND):
-        for name, step in loops.items():
-            for _ in range(ROUND):
-                began = time.perf_counter()
-                step()
-                times[name].append(time.perf_counter() - began)
-    return {name: np.array(each[WARM_UP:]) for name, each in times.items()}
+def everything(stack: ExitStack, folder: Path) -> Callable[[], object]:
+    link, bundles = RecordedLink(rig.patient(rig.EXERCISE)), [rig.bundle("compensation"), rig.bundle("fatigue")]
+    session = Session(BoardSource(link, clock=link), bundles, Home(folder / "step"))
+    session.loop.listeners += [armed := ArmedGate(), historian := Historian(session)]
+
+    @stack.callback
+    def check() -> None:
+        historian.close()
+        if armed.gate.state is not State.ARMED or historian.recorder.problem:
+            raise SystemExit(f"the step did less than it should: {armed.gate.reason or historian.recorder.problem}")
+
+    return session.loop.turn
 
 
-def live_footprint(recording: Recording, bundle: Bundle) -> tuple[float, float]:
-    """Peak resident megabytes, and the share of one core once running, of `edge run` on a pty."""
-    board = VirtualBoard(Firmware(recording, show=lambda _: None))
-    with TemporaryDirectory() as folder, board.in_background():
-        save_bundle(bundle, path := Path(folder, "bench.bundle"))
-        command = ["run", "--bundle", str(path), "--source", f"serial:{board.port}", "--home", folder, "--headless"]
-        with subprocess.Popen([sys.executable, "-m", "edge", *command], stdout=subprocess.DEVNULL) as run:
+def rows(folder: Path) -> Iterator[Row]:
+    with ExitStack() as stack:
+        loops = {
+            "plain": plain_loop(rig.patient(rig.EXERCISE)),
+            "best": coaching(),
+            "paper": coaching("paper"),
+            "wide": coaching(channels=16),
+            "whole": everything(stack, folder),
+        }
+        writer_before = time.process_time() - time.thread_time()
+        times = alternate({name: timed(loop) for name, loop in loops.items()})
+        writer = 1e6 * (time.process_time() - time.thread_time() - writer_before) / len(times["whole"])
+    p50 = {name: float(np.median(each)) for name, each in times.items()}
 
-            def cpu_s() -> float:
-                fields = Path(f"/proc/{run.pid}/stat").read_text().rpartition(")")[2].split()
-                return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    def against_plain(measure: str, name: str, divisor: int) -> Row:
+        share = p50[name] / p50["plain"]
+        return Row(measure, f"{spread(times[name])}: {share:.2f} of it", f"1/{divisor}", share <= 1 / divisor)
 
-            time.sleep(3)
-            before = cpu_s()
-            time.sleep(15)
-            core = (cpu_s() - before) / 15
-            peak_kb = re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{run.pid}/status").read_text())[0]
-            run.terminate()
-    return int(peak_kb) * 1024 / 1e6, core
-
-
-def main() -> None:
-    lesson, exercise = (simulate("compensation", 120, seed) for seed in (1, 2))
-    bundles = {
-        method: train(Job(load_recipe("compensation", method), [lesson], paper_protocol=False))
-        for method in ("best", "paper")
-    }
-    ours = {method: our_loop(exercise, [bundle]) for method, bundle in bundles.items()}
-    times = time_steps({"plain loop": plain_loop(exercise)} | ours)
-    ratios = {name: np.median(each) / np.median(times["plain loop"]) for name, each in times.items()}
-    print("| Step (simulated signal) | p50, µs | p99, µs | Worst, µs | Of the plain loop |\n|---|---|---|---|---|")
-    for name, each in times.items():
-        figures = " | ".join(f"{1e6 * value:.0f}" for value in np.percentile(each, [50, 99, 100]))
-        print(f"| {name} | {figures} | {ratios[name]:.2f} |")
-    megabytes, core = live_footprint(exercise, bundles["best"])
-    print(f"\n`edge run` over a pty: {megabytes:.0f} MB at its peak, {core:.1%} of one core")
-    if max(ratios[method] for method in ours) > MAX_RATIO or megabytes >= MAX_MEGABYTES:
-        raise SystemExit(f"over target: {MAX_RATIO} of the plain loop, {MAX_MEGABYTES} MB")
-
-
-if __name__ == "__main__":
-    main()
+    yield Row("The plain loop", spread(times["plain"]))
+    yield against_plain("Bytes to cue, `best`", "best", 2)
+    yield against_plain("Bytes to cue, `paper`", "paper", 2)
+    yield against_plain("The same with fatigue, gate and recording, `best`", "whole", 3)
+    yield Row("Writing that recording, on its own thread", f"{writer:.0f} µs a step")
+    growth = p50["wide"] / p50["best"]
+    yield Row("Bytes to cue at 16 channels", f"{growth:.2f} times that at 9", "16/9 = 1.78", growth <= 16 / 9)

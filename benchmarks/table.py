@@ -1,7 +1,7 @@
 """A row of the benchmark's table, and timing in alternating rounds."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,16 @@ class Row(NamedTuple):
     result: str
     target: str = ""
     met: bool | None = None
+
+
+def print_table(rows: Iterable[Row]) -> int:
+    """As Markdown, row by row. Gives the exit code: 1 if a target was missed."""
+    print("| Measure | Result | Target | |\n|---|---|---|---|")
+    missed = False
+    for measure, result, target, met in rows:
+        print(f"| {measure} | {result} | {target} | {'' if met is None else 'met' if met else 'MISSED'} |", flush=True)
+        missed |= met is not None and not met
+    return int(missed)
 
 
 def timed(step: Callable[[], object]) -> Round:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks import rig
 from benchmarks.peers import Peers
 from benchmarks.table import ROUND_STEPS, Row, medians, timed
 from edge.dsp.entropy import SampleEntropy
@@ -55,6 +56,8 @@ def entropy_row(peers: Peers, bundle: Bundle, recording: Recording) -> Row:
     return Row("Sample entropy, against antropy", result, "5 times, equal", antropy >= 5 * ours and difference < 1e-9)
 
 
-def rows(peers: Peers, bundle: Bundle, recording: Recording) -> Iterator[Row]:
-    yield pipeline_row(peers, bundle, recording)
-    yield entropy_row(peers, bundle, recording)
+def rows() -> Iterator[Row]:
+    bundle, recording = rig.bundle("compensation", "paper"), rig.patient(rig.EXERCISE)
+    with Peers() as peers:
+        yield pipeline_row(peers, bundle, recording)
+        yield entropy_row(peers, bundle, recording)

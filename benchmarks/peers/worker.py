@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-answers, sys.stdout = sys.stdout, sys.stderr  # LibEMG prints
+replies, sys.stdout = sys.stdout, sys.stderr  # LibEMG prints
 warnings.simplefilter("ignore")
 
 import antropy  # noqa: E402
-from libemg.emg_predictor import EMGClassifier  # noqa: E402
+from libemg.emg_predictor import EMGClassifier, EMGRegressor  # noqa: E402
 from libemg.feature_extractor import FeatureExtractor  # noqa: E402
 from libemg.filtering import Filter  # noqa: E402
 
@@ -62,22 +62,30 @@ def time_entropy(signals: Any, tolerance: Any) -> list[tuple[float, float]]:
     return results
 
 
-def predict_groups(emg: Any, pieces: Any, ends: Any, label: Any, window: Any, **signal: Any) -> dict[str, list[int]]:
-    """Each feature group's predictions for the windows beyond those that `label` covers."""
+def extract_groups(emg: Any, pieces: Any, ends: Any, window: Any, **signal: Any) -> None:
     filters = make_filter(**signal)
     filtered = np.concatenate([filters.filter(emg[start:end]) for start, end in pieces])
     windows = np.array([filtered[end - window : end].T for end in ends])
-    options = {"DFTR_fs": float(signal["rate"]), "WENG_fs": float(signal["rate"])}
-    options |= {f"{name}_fs": float(signal["rate"]) for name in ("WV", "WWL", "WENT")}
-    predictions = {}
+    options = {f"{name}_fs": float(signal["rate"]) for name in ("DFTR", "WENG", "WV", "WWL", "WENT")}
     for group in GROUPS:
-        names = extractor.get_feature_groups()[group]
-        features = np.nan_to_num(extractor.extract_features(names, windows, options, array=True), posinf=0, neginf=0)
-        model = fit({"all": features[: len(label)]}, label)
-        predictions[group] = model.run({"all": features[len(label) :]})[0].tolist()
-    return predictions
+        features = extractor.extract_features(extractor.get_feature_groups()[group], windows, options, array=True)
+        kept[group] = np.nan_to_num(features, posinf=0, neginf=0)
+
+
+def predict(model: Any, train: Any, truth: Any) -> dict[str, list[float]]:
+    """Each feature group's answers for the extracted windows that are not for training."""
+    answers = {}
+    for group in GROUPS:
+        known, unknown = {"all": kept[group][train]}, {"all": kept[group][~train]}
+        if model == "LDA":
+            answers[group] = fit(known, truth).run(unknown)[0].tolist()
+        else:
+            regressor = EMGRegressor(str(model))
+            regressor.fit({"training_features": known, "training_labels": truth[:, None]})
+            answers[group] = regressor.run(unknown)[:, 0].tolist()
+    return answers
 
 
 for line in sys.stdin:
     function, path = json.loads(line)
-    print(json.dumps(globals()[function](**np.load(path))), file=answers, flush=True)
+    print(json.dumps(globals()[function](**np.load(path))), file=replies, flush=True)
