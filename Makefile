@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench accuracy wheelhouse test-arm64
+.PHONY: demo test lint bench soak fuzz wheelhouse test-arm64
 
 demo: .venv/host
 	@$(BIN)/edge demo $(ARGS)
@@ -14,11 +14,11 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/host
-	$(BIN)/python -m benchmarks.step
+bench: .venv/host .venv-peers/ready
+	$(BIN)/python -m benchmarks $(ARGS)
 
-accuracy: .venv/host
-	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+soak: .venv/host
+	$(BIN)/python -m soak $(ARGS)
 
 wheelhouse: | $(BIN)/pip
 	PYTHON=$(BIN)/python deploy/wheelhouse.sh dist/wheelhouse 3.11 3.13

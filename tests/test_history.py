@@ -7,6 +7,7 @@ import sqlite3
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -172,6 +173,27 @@ def test_a_hung_disk_never_holds_up_the_loop(home, monkeypatch):
         session.loop.run()
         assert "too slow" in session.notices[0] and session.loop.tally.steps > 70
         freed.set()
+
+
+def test_recording_resumes_by_itself_between_exercises_and_both_sessions_replay(home, monkeypatch):
+    monkeypatch.setattr("edge.runtime.historian.RETRY_S", 1)
+    with recording_run(home, paced()) as session:
+
+        def run_until(state, seconds):
+            while (report := session.reports["history"]())["state"] != state and session.loop.source.now() < seconds:
+                session.loop.turn()
+                time.sleep(0.02 if session.loop.source.now() > 3 else 0)  # for the writer, which lives in real time
+            return report["state"] == state
+
+        run_until("stopped", 3)
+        session.busy.append(lambda: session.loop.source.now() < 6)
+        with monkeypatch.context() as full:
+            full.setattr(Recorder, "_append_signal", lambda *_: Path("/dev/full").write_bytes(b"signal"))
+            assert run_until("stopped", 20)
+        assert run_until("recording", 27) and session.loop.source.now() >= 6
+        session.loop.run()
+    _, second = results = [compare(each) for each in stored_sessions(Home(home))]
+    assert second.compared > 30 and not any(each.different for each in results)
 
 
 def test_two_runs_in_one_home_keep_a_whole_session_each(home):

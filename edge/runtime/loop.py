@@ -62,6 +62,10 @@ class Loop:
     def stop(self) -> None:
         self.stopping = True
 
+    def forget_position(self) -> None:
+        """The next block is taken as a stream's first."""
+        self._position = None
+
     def run(self, seconds: float = math.inf) -> None:
         while not (self.stopping or self.source.finished) and self.source.now() < seconds:
             self.turn()

@@ -17,6 +17,7 @@ from edge.tasks.base import Step, Turn
 
 ENDED_ARMED = "the run ended while the robot was armed"
 _STEPS_PER_WATCHDOG = 1.5  # room for a step that comes a little late
+_IDLE_POLL_S = 0.05
 
 
 class Robot:
@@ -38,7 +39,7 @@ class Robot:
         self._announced: State | None = None
         self._mode: Mode | None = None
         self._senses, self._reading = Senses(0.0), Reading()
-        self._misses = 0
+        self._misses, self._polled_at = 0, -_IDLE_POLL_S
         self._fatigued = self._just_configured = self._stop_was_closed = self._stop_has_opened = False
         self._actions = 0
 
@@ -127,8 +128,9 @@ class Robot:
             self._session.notices.append(f"robot: {error}")
 
     def _sense(self, turn: Turn, fresh: bool) -> Senses:
-        if fresh or not self._actuator.enabled:
-            self._reading = self._actuator.poll()
+        # A board's answer wakes the loop, so asking again at once would keep both busy for ever.
+        if fresh or (not self._actuator.enabled and (turn.blocks or turn.now >= self._polled_at + _IDLE_POLL_S)):
+            self._reading, self._polled_at = self._actuator.poll(), turn.now
         for step in turn.steps:
             if step.values.get("fatigued") is not None:
                 self._fatigued = bool(step.values["fatigued"])

@@ -18,7 +18,7 @@ from edge.protocol import (
 from edge.sources.budget import Capacity, check_fit
 from edge.sources.link import Link, LinkDown
 from edge.sources.live import LiveSource
-from edge.sources.timing import SampleCounter
+from edge.sources.timing import MAX_AGE_S, SampleCounter
 from edge.stream import Block, StreamInfo, canonical_unit
 
 HANDSHAKE_S = 4.0  # many boards reset when their port opens
@@ -56,6 +56,7 @@ class BoardSource(LiveSource):
         super().__init__(info, clock)
         self.link.notices += warnings
         self._counter = SampleCounter(info.rate_hz)
+        self._freshness.link_trusted_until = 0.0
 
     def send(self, frame: Frame) -> None:
         if self.link.connected:
@@ -142,7 +143,7 @@ class BoardSource(LiveSource):
             self._open, self._heard_at = True, now
         # A board that has reset sends nothing until asked; its hello is answered with Start.
         idle = not self.link.connected or now - self._sampled_at > HEARTBEAT_S
-        self._pipe.write(encode(Identify() if idle else Heartbeat(int(now * 1000) % 2**32)))
+        self._pipe.write(encode(Identify() if idle else Heartbeat(_token(now))))
 
     def _receive(self, frame: Frame) -> Block | None:
         if isinstance(frame, Samples) and self.link.connected:
@@ -152,6 +153,7 @@ class BoardSource(LiveSource):
             samples = frame.counts() * self.hello.scale
             return Block(self._counter.place(frame.index, len(samples)), samples, frame.lead_off, frame.join)
         if isinstance(frame, Status):
+            self._time_round_trip(frame.token)
             self.link.battery_percent = frame.battery_percent if frame.battery_percent <= 100 else None
         elif isinstance(frame, Hello):
             if frame != self.hello:
@@ -167,6 +169,12 @@ class BoardSource(LiveSource):
             listener(frame)
         return None
 
+    def _time_round_trip(self, token: int) -> None:
+        """Only this tells a congested link, whose samples are old, from a board that has paused."""
+        now = self._clock.now()
+        if (took_s := (_token(now) - token) % 2**32 / 1000) <= MAX_AGE_S:
+            self._freshness.link_trusted_until = now - took_s + 2 * HEARTBEAT_S
+
     def _drop(self) -> None:
         self._pipe.close()
         self._open = self.link.connected = False
@@ -174,3 +182,7 @@ class BoardSource(LiveSource):
     def _reopen(self) -> bool:
         self._pipe.open()
         return True
+
+
+def _token(now: float) -> int:
+    return int(now * 1000) % 2**32

@@ -43,15 +43,18 @@ class Freshness:
         self._end = 0
         self._heard = 0.0
         self._late_for = 0.0
+        # Until when lateness may be put down to the board's clock. A source that can time its link keeps this short.
+        self.link_trusted_until = math.inf
 
     def is_stale(self, end: int, now: float) -> bool:
         delay = now - end / self._rate_hz
         advance = (end - self._end) / self._rate_hz
-        self._least_delay = min(delay, self._least_delay + _CLOCK_DRIFT * advance) if advance > 0 else delay
+        trusted = now <= self.link_trusted_until
+        self._least_delay = min(delay, self._least_delay + trusted * _CLOCK_DRIFT * advance) if advance > 0 else delay
         late = delay - self._least_delay > MAX_AGE_S
         # A backlog arrives in a rush. Samples that stay late at their natural pace mean that the board paused.
         self._late_for = self._late_for + min(advance, now - self._heard, MAX_AGE_S) if late else 0.0
-        if self._late_for > _SETTLE_S:
+        if trusted and self._late_for > _SETTLE_S:
             self._least_delay = delay
         self._end, self._heard = end, now
         return late

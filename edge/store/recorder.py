@@ -84,7 +84,7 @@ class Recorder:
     def stop(self, why: str, state: str = "stopped") -> None:
         if self.state != "stopped":
             what = "recording has stopped" if state == "stopped" else "recording of the signal has stopped"
-            self.state, self.problem = state, f"warning: {what}: {why}, then start again. Cues go on."
+            self.state, self.problem = state, f"warning: {what}: {why}. Cues go on."
             self._warn(self.problem)
 
     def sync(self) -> None:

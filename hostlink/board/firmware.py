@@ -31,7 +31,8 @@ class Firmware:
         self.began: float | None = None  # when sample 0 was taken; Stop rewinds
         self.light, self.buzz = Light(), Buzz()
         self.battery_percent = 100
-        self._show, self._repeat, self._first_index = show, repeat, first_index
+        self.first_index = first_index
+        self._show, self._repeat = show, repeat
         self._rate_hz = recording.rate_hz
         self._joins = [start for start, _ in recording.pieces] + [len(self._counts)]
         fitting = (MAX_PAYLOAD - Samples.LAYOUT.size) // (len(recording.channels) * self.hello.bits // 8)
@@ -76,12 +77,18 @@ class Firmware:
             start = self._position % len(self._counts)
             rows = slice(start, start + end - self._position)
             absent = sum(1 << int(channel) for channel in np.flatnonzero(self._missing[rows].any(0)))
-            index, join = self._first_index + self._position, start in self._joins
+            index, join = self.first_index + self._position, start in self._joins
             frames.append(Samples.from_counts(index, self._counts[rows], self.hello.bits, lead_off | absent, join))
             self._position = end
             if self._frame_end() is None:
                 self._show("the recording has ended")
         return frames
+
+    def restart(self) -> None:
+        """As after a reset: idle, without limits, and counting from 0."""
+        self._go_idle("reset")
+        self.began, self.first_index = None, 0
+        self.motors = self.motors and MotorBoard(len(self.motors.mechanism.axes))
 
     def next_frame_at(self) -> float | None:
         end = self._frame_end()

@@ -1,0 +1,95 @@
+"""Each kind of fault: it sets in on entering, and its cause is gone on leaving."""
+
+import os
+import random
+import resource
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+from unittest import mock
+
+from edge.store.recorder import Recorder
+from hostlink.board.faults import Faults
+from soak.cable import Cable, Condition
+
+Mishap = Callable[[Cable, random.Random], AbstractContextManager[None]]
+
+
+def _of_the_cable(condition: Callable[[random.Random], Condition]) -> Mishap:
+    @contextmanager
+    def mishap(cable: Cable, chance: random.Random) -> Iterator[None]:
+        cable.condition = condition(chance)
+        yield
+        cable.condition = Condition()
+
+    return mishap
+
+
+@contextmanager
+def _board_reset(cable: Cable, chance: random.Random) -> Iterator[None]:
+    cable.firmware.restart()
+    yield
+
+
+@contextmanager
+def _board_clock_jump(cable: Cable, chance: random.Random) -> Iterator[None]:
+    cable.firmware.first_index += round(chance.choice((-1, 1)) * 2 ** chance.uniform(0, 31))
+    yield
+
+
+@contextmanager
+def _host_clock_jump(cable: Cable, chance: random.Random) -> Iterator[None]:
+    """As after a suspend. Setting the date is no such jump: the loop reads only the monotonic clock."""
+    cable.sleep(2 ** chance.uniform(-3, 6))
+    yield
+
+
+@contextmanager
+def _slow_disk(cable: Cable, chance: random.Random) -> Iterator[None]:
+    """The loop loses a second to each sync that it makes itself. The history's writer hangs until the end."""
+    ended, loop = threading.Event(), threading.current_thread()
+
+    def slowly(act: Callable[..., Any]) -> Callable[..., Any]:
+        def slow(*arguments: Any) -> Any:
+            cable.sleep(1) if threading.current_thread() is loop else ended.wait()
+            return act(*arguments)
+
+        return slow
+
+    with mock.patch("os.fsync", slowly(os.fsync)), mock.patch.object(Recorder, "write", slowly(Recorder.write)):
+        try:
+            yield
+        finally:
+            ended.set()
+
+
+@contextmanager
+def _full_disk(cable: Cable, chance: random.Random) -> Iterator[None]:
+    """The kernel refuses every write past some point in a file, so some writes are torn."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (chance.choice((0, chance.randrange(1 << 20))), limits[1]))
+    try:
+        yield
+        time.sleep(0.05)  # for the writer to meet it
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+MISHAPS: dict[str, Mishap] = {
+    "loss": _of_the_cable(lambda chance: Condition(Faults(loss=chance.random(), seed=chance.getrandbits(32)))),
+    "corruption": _of_the_cable(
+        lambda chance: Condition(Faults(corruption=chance.random(), seed=chance.getrandbits(32)))
+    ),
+    "stall": _of_the_cable(lambda _: Condition(stalled=True)),
+    "lumps": _of_the_cable(lambda chance: Condition(lump_s=chance.uniform(0.05, 1))),
+    "delay": _of_the_cable(lambda chance: Condition(delay_s=chance.uniform(0.05, 2))),
+    "unplugging": _of_the_cable(lambda _: Condition(unplugged=True)),
+    "lead-off": _of_the_cable(lambda chance: Condition(lead_off=1 << chance.randrange(9))),
+    "board reset": _board_reset,
+    "board clock jump": _board_clock_jump,
+    "host clock jump": _host_clock_jump,
+    "slow disk": _slow_disk,
+    "full disk": _full_disk,
+}
