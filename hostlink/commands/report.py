@@ -4,6 +4,7 @@ import argparse
 from datetime import date, datetime
 from pathlib import Path
 
+from edge.assessment.stored import load_assessments
 from edge.cli.arguments import add_json
 from edge.errors import EdgeError
 from edge.formats.files import replacing
@@ -44,10 +45,11 @@ def run(args: argparse.Namespace) -> None:
     html = page(facts, device.patient if device else None, assessments, datetime.now())
     with replacing(args.output) as file:
         file.write(html.encode())
-    totals = facts.totals
+    totals, assessed = facts.totals, len(load_assessments(home)[0])
     if args.json:
         counts = {"sessions": totals.sessions, "repetitions": totals.repetitions, "compensations": totals.kinds}
         verdicts = {verdict: totals.verdicts[verdict] for verdict in VERDICTS}
-        say_json({"file": str(args.output), "simulated": facts.simulated} | counts | verdicts)
+        say_json({"file": str(args.output), "simulated": facts.simulated, "assessments": assessed} | counts | verdicts)
     else:
-        say(f"Wrote {args.output}: {counted(totals.repetitions, 'repetition')}. {SIMULATED * facts.simulated}".strip())
+        held = f"{counted(totals.repetitions, 'repetition')}, {counted(assessed, 'assessment')}"
+        say(f"Wrote {args.output}: {held}. {SIMULATED * facts.simulated}".strip())
