@@ -38,11 +38,11 @@ def phase_of(position: float, speed: float) -> str:
 
 
 class History:
-    """Log amplitudes of the signal and of its slope, step by step into the past."""
+    """Log amplitudes of the signal, its slope and its curvature, step by step into the past."""
 
     def __init__(self, spec: SignalSpec) -> None:
         self._step = spec.step
-        self._slope_scale = spec.rate_hz / 500  # brings the two to a like size
+        self._slope_scale = spec.rate_hz / 500  # brings the three to a like size
         self.reset()
 
     def reset(self) -> None:
@@ -52,7 +52,9 @@ class History:
         signal = window.filtered
         held = min(signal.shape[1], fresh if self._past is not None else signal.shape[1]) // self._step
         parts = signal[:, -held * self._step :].reshape(len(signal), held, self._step)[:, ::-1]
-        sizes = np.abs(parts).sum(2), np.abs(parts[..., 1:] - parts[..., :-1]).sum(2) * self._slope_scale
+        slope = (parts[..., 1:] - parts[..., :-1]) * self._slope_scale
+        curvature = (slope[..., 1:] - slope[..., :-1]) * self._slope_scale  # hears the least of a moving cable
+        sizes = [np.abs(each).sum(2) for each in (parts, slope, curvature)]
         newest = np.log(np.concatenate(sizes).T / self._step + _FLOOR)
         # What was not seen is taken to have been like the oldest part that was.
         unseen = _AGES[-1] if self._past is None else fresh // self._step - held

@@ -19,14 +19,14 @@ from hostlink.training.export import OPSETS, check_agreement
 from hostlink.training.job import Job
 
 _HIDDEN = (48, 24)
-_ROWS, _EPOCHS = 12_000, 10  # drawn afresh for each network, so that the time is the same for any amount of signal
+_ROWS, _EPOCHS = 12_000, 20  # drawn afresh for each network, so that the time is the same for any amount of signal
 _GAIN_SPREAD = 0.3  # of the logarithm: another load, or the electrode put back on another day
 _TARGET_SCALE = np.array([3.0, 1.0])  # position matters more than speed
 _IR_VERSION = 8
 
 
 class Options(Strict, frozen=True):
-    networks: Count = 3
+    networks: Count = 2
 
 
 class BestTrainer:
@@ -54,7 +54,7 @@ def _network(features: Floats, targets: Floats, seed: int) -> MLPRegressor:
         hidden_layer_sizes=_HIDDEN, alpha=0.01, learning_rate_init=0.004, max_iter=_EPOCHS, random_state=seed
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # stopping early is the intent
-        return network.fit(varied, targets[drawn])
+        return network.fit(varied.astype(np.float32), targets[drawn].astype(np.float32))
 
 
 def _export(networks: list[MLPRegressor], centre: Floats) -> bytes:
