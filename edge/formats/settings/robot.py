@@ -35,6 +35,8 @@ class JointSettings(Strict, frozen=True):
     def __post_init__(self) -> None:
         if self.range_deg[0] >= self.range_deg[1]:
             raise ValueError("`range_deg` must be [lowest, highest]")
+        if self.rest_deg and not self.range_deg[0] <= self.rest_deg <= self.range_deg[1]:
+            raise ValueError("`rest_deg` must lie within `range_deg`")
 
     @property
     def effort(self) -> float:
