@@ -1,4 +1,4 @@
-"""Is the configured board's port, or the radio, there and permitted? And the cue pins? Nothing is opened."""
+"""Is the configured board's port, or the radio, there and permitted? And the pins? Nothing is opened."""
 
 import asyncio
 import grp
@@ -22,10 +22,11 @@ def checks(home: Home) -> Iterator[Finding]:
         yield _source(settings.source) if settings.source else Finding("source", "none is set; give --source")
     except EdgeError as error:
         yield Finding("source", str(error), f"Correct `source` in {home.settings_file}.")
-    if settings.pins.gpio:
-        yield _device("cue pins", Path("/dev/gpiochip0"), "Use a computer with GPIO, or remove [pins].")
+    if settings.pins.gpio or (settings.robot and settings.robot.gpio):
+        subject = "cue pins" if settings.pins.gpio else "robot's buttons"
+        yield _device(subject, Path("/dev/gpiochip0"), "Use a computer with GPIO, or set no pins.")
         if not any(map(find_spec, _PIN_LIBRARIES)):
-            yield Finding("pin library", "none that can dim a pin is installed", "Run: pip install lgpio")
+            yield Finding("pin library", "none is installed", "Run: pip install lgpio")
     if (bus := settings.pins.drv2605_bus) is not None:
         yield _device("DRV2605L", Path(f"/dev/i2c-{bus}"), "Turn I2C on with `sudo raspi-config`.")
 
