@@ -16,6 +16,7 @@ from hostlink.training import export
 from hostlink.training.holdout import widest_folds
 from hostlink.training.job import Job, evaluate, train
 from hostlink.training.metrics import score
+from hostlink.training.score_tables import show
 from hostlink.training.segmentation import find_contractions
 
 # Model-labelled from a plot, in seconds.
@@ -86,12 +87,15 @@ def test_two_classes(recipe, method):
     assert manifest.classifier.rest == "still" and manifest.scores["balanced_accuracy"] > 0.7
 
 
-def test_shuffled_labels_score_chance_when_held_out_and_well_when_leaking():
+def test_shuffled_labels_score_chance_when_held_out_and_well_when_leaking(capsys):
     recording = simulated(90, 1)
     label = np.random.default_rng(0).integers(0, 4, recording.trial.max() + 1)[recording.trial]
     scores = train(Job(load_recipe("compensation"), [replace(recording, label=label)])).manifest.scores
     assert scores["held_out_by"] == "repetition"
     assert scores["balanced_accuracy"] < 0.4 < scores["paper_protocol"]["balanced_accuracy"]
+    for each, warned in ((scores, True), (trained().manifest.scores, False)):
+        show(each)
+        assert ("sure enough to act on only" in capsys.readouterr().out) == warned
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,7 @@ def describe(manifest: Manifest) -> dict[str, Any]:
         "simulated": manifest.simulated,
         "held_out_by": scores.get("held_out_by"),
         "headline": headline,
+        "sure_share": scores.get("sure_share"),
         "recall": {name: row["recall"] for name, row in scores.get("per_class", {}).items()},
     }
 

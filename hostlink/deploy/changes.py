@@ -36,6 +36,8 @@ def show_result(result: dict[str, Any]) -> None:
 
 
 def _rows(bundle: dict[str, Any]) -> dict[str, str]:
+    shares = {f"recall of {name}": value for name, value in bundle["recall"].items()}
+    shares["movement sure enough to act on"] = bundle["sure_share"]
     return {
         "bundle": bundle["sha256"][:12],
         "method": bundle["method"],
@@ -43,4 +45,4 @@ def _rows(bundle: dict[str, Any]) -> dict[str, str]:
         "trained on": "SIMULATED data" if bundle["simulated"] else "recordings",
         "patient": bundle["patient"] or "any",
         "score": headline(bundle),
-    } | {f"recall of {name}": f"{value:.3f}" for name, value in bundle["recall"].items() if value is not None}
+    } | {name: f"{value:.3f}" for name, value in shares.items() if value is not None}

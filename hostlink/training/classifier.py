@@ -74,6 +74,9 @@ def train(job: Job) -> Bundle:
         truth = np.concatenate([data.label[test] for test in folds])
         sharpness = temper(final.model, unseen, truth)
         scores |= score(data.classes, truth, softmax(sharpness * unseen, axis=1))
+    # On the training windows, so at best: errors on held-out people can temper a model until it never acts.
+    sureness = final.model.predict_proba(final.features[data.label != rest])
+    scores["sure_share"] = float(np.mean(np.delete(sureness, rest, 1).max(1) >= recipe.decision.enter))
     if job.paper_protocol:
         scores["paper_protocol"] = _leaking_scores(job, kind, final, data.label)
 

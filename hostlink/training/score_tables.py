@@ -9,6 +9,8 @@ from rich.text import Text
 
 from edge.ui.text import printable, say
 
+_RARELY_SURE = 0.5
+
 
 def show(scores: dict[str, Any]) -> None:
     if "balanced_accuracy" not in scores:
@@ -19,6 +21,12 @@ def show(scores: dict[str, Any]) -> None:
         say(
             f"Balanced accuracy{how}: {scores['balanced_accuracy']:.1%} of {scores['windows']} windows "
             f"(chance {scores['chance']:.1%})"
+        )
+    if scores.get("sure_share", 1) < _RARELY_SURE:
+        remedy = "Train on one person" if scores["held_out_by"] == "person" else "Record more, or fewer classes"
+        say(
+            f"WARNING: its held-out errors leave this bundle sure enough to act on only {scores['sure_share']:.0%} "
+            f"of the movement that it was trained on. {remedy}."
         )
     if "gated_balanced_accuracy" in scores:
         say(f"After activity gating, rejection and hysteresis: {scores['gated_balanced_accuracy']:.1%}")
