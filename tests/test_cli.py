@@ -3,9 +3,12 @@ import shutil
 from dataclasses import replace
 
 import pytest
+from deploying import BEST, variant
+from msgspec import structs
 from rich.console import Console
 from support import edge, edge_json, read_events, simulated, trained
 
+from edge.formats.bundle import unpack_bundle
 from edge.formats.npz import write_npz
 from edge.runtime.session import Session
 from edge.sources.replay import ReplaySource
@@ -73,11 +76,15 @@ def test_plain_lines_pass_over_brief_doubt_but_not_lasting_doubt(capfd):
     assert [line.partition(": ")[2] for line in capfd.readouterr().out.splitlines()] == ["nothing to act on", "unsure"]
 
 
-def test_the_live_screen_fits_a_small_terminal():
-    with Session(ReplaySource(simulated(30, 2), fast=True), [trained()]) as session:
+def test_the_live_screen_fits_a_small_terminal(monkeypatch):
+    monkeypatch.setattr(Console, "height", 24)
+    second = unpack_bundle(variant(recipe=structs.replace(BEST.manifest.recipe, name="second", cues=None)), "it")
+    with Session(ReplaySource(simulated(30, 2), fast=True), [trained(), second]) as session:
         session.loop.run(seconds=7)
         dashboard = Dashboard(session)
         dashboard.close()
     Console(file=(shown := io.StringIO()), width=80).print(dashboard.render())
-    assert all(words in shown.getvalue() for words in ("SIMULATED", "trapezius", "█", "strength", "Link", "Step"))
+    assert all(
+        words in shown.getvalue() for words in ("SIMULATED", "trapezius", "█", "second", "strength", "Link", "Step")
+    )
     assert len(shown.getvalue().splitlines()) <= 24

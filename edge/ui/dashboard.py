@@ -1,7 +1,9 @@
 """The live screen. It draws on its own thread, from whatever the loop last left."""
 
 import statistics
+from collections.abc import Iterator
 
+from rich import get_console
 from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.panel import Panel
@@ -17,6 +19,7 @@ from edge.ui.words import describe
 
 _BAR_CELLS = 14
 _FULL_LEVEL = 1.5
+_BRIEF_ROWS = 3  # a headline between two borders
 
 
 def bar(share: float, style: str) -> Text:
@@ -37,12 +40,12 @@ class Dashboard:
     def render(self) -> RenderableType:
         info = self._loop.source.info
         title = f"{info.name}: {len(info.channels)} channels at {info.rate_hz:g} Hz"
-        return Group(
-            *([Text(SIMULATED, "black on yellow")] if self._loop.simulated else []),
-            *([arm_panel(self._reports["robot"]())] if "robot" in self._reports else []),
-            *map(_lane_panel, self._loop.lanes),
-            Panel(self._status(), title=Text(printable(title)), subtitle="Ctrl-C stops"),
-        )
+        top: list[RenderableType] = [Text(SIMULATED, "black on yellow")] if self._loop.simulated else []
+        top += [arm_panel(self._reports["robot"]())] if "robot" in self._reports else []
+        status = Panel(self._status(), title=Text(printable(title)), subtitle="Ctrl-C stops")
+        console = get_console()
+        rows = console.height - len(console.render_lines(Group(*top, status)))
+        return Group(*top, *_lane_panels(self._loop.lanes, rows), status)
 
     def _status(self) -> Table:
         loop, coach, link = self._loop, self._coach, self._loop.source.link
@@ -72,10 +75,19 @@ def _shown(value: float | str) -> str:
     return f"{value:.2f}" if isinstance(value, float) else printable(str(value))
 
 
-def _lane_panel(lane: Lane) -> Panel:
+def _lane_panels(lanes: list[Lane], rows: int) -> Iterator[Panel]:
+    """Bars give way on a short terminal, so that no task's state, and no fault, is cut off."""
+    spare = rows - _BRIEF_ROWS * len(lanes)
+    for lane in lanes:
+        panel, bar_rows = _lane_panel(lane, spare)
+        spare -= bar_rows
+        yield panel
+
+
+def _lane_panel(lane: Lane, spare_rows: int) -> tuple[Panel, int]:
     step, manifest = lane.latest, lane.bundle.manifest
     if step is None:
-        return Panel("Waiting for signal", title=lane.bundle.name)
+        return Panel("Waiting for signal", title=lane.bundle.name), 0
     muscles, classes, columns = (Table.grid(padding=(0, 1)) for _ in range(3))
     for index, name in enumerate(manifest.signal.channels):
         level = bar(
@@ -92,4 +104,6 @@ def _lane_panel(lane: Lane) -> Panel:
     colour = "red" if step.signal is not Signal.OK else "yellow" if step.decision else "default"
     strength = f"  (strength {step.strength:.1f})" if step.decision and step.strength else ""
     headline = Text(printable(describe(step) + strength), f"bold {colour}")
-    return Panel(Group(headline, "", columns), title=lane.bundle.name, border_style=colour)
+    if (bar_rows := max(muscles.row_count, classes.row_count)) > spare_rows:
+        return Panel(headline, title=lane.bundle.name, subtitle="bars need a taller window", border_style=colour), 0
+    return Panel(Group(headline, columns), title=lane.bundle.name, border_style=colour), bar_rows
