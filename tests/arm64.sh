@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 work=$PWD/build/arm64 data=$PWD/../shared/data/armband_1khz bin=$PWD/.venv/bin
-command -v qemu-aarch64 >/dev/null || { echo "Install qemu-user first." >&2; exit 1; }
+command -v qemu-aarch64 >/dev/null || { echo "This needs qemu-aarch64. Run: sudo apt install qemu-user" >&2; exit 1; }
 [[ -d $data ]] || { echo "The real recordings are not in $data." >&2; exit 1; }
 
 if [[ ! -e $work/root/proc/cpuinfo ]]; then

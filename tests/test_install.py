@@ -6,11 +6,12 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from support import FIXTURES, ROOT
 
-from edge.formats.settings import load_settings
+from edge.formats.settings import Settings, load_settings
 
 UV = [sys.executable, "-m", "uv"]  # links packages from its cache, where pip would unpack 400 MB each time
 
@@ -87,3 +88,4 @@ def test_every_example_setting_is_valid(tmp_path):
     example = ROOT / "deploy/settings.example.toml"
     (tmp_path / "all.toml").write_text(re.sub(r"(?m)^#(?=\S)", "", example.read_text()))
     assert load_settings(example).source is None and load_settings(tmp_path / "all.toml").source
+    assert tomllib.loads((tmp_path / "all.toml").read_text()).keys() == set(Settings.__struct_fields__)
