@@ -21,4 +21,5 @@ TARGETS = {
     "signal_log": "stored",
     "tables": "importers",
     "arrays": "importers",
+    "matlab": "importers",
 }

@@ -2,13 +2,14 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import suppress
+from unittest.mock import patch
 
 import numpy as np
 from openpyxl import Workbook
 
 from edge.errors import EdgeError
 from edge.ui.progress import Progress
+from fuzz import SECONDS_AN_INPUT
 from fuzz.borrowed import from_tests
 from fuzz.parts import as_file, on_disk, unzipped
 from fuzz.stored import npz_seeds, use
@@ -20,12 +21,21 @@ _ROWS = 40  # enough to settle a rate; more would only dilute the mutations
 
 def _read(data: bytes) -> None:
     path = on_disk(as_file(data))
-    with suppress(EdgeError):
-        return use(import_recording(path, Reading(), Progress()))
-    return use(import_recording(path, Reading(rate_hz=1000), Progress()))
+    try:
+        use(import_recording(path, Reading(), Progress()))
+    except EdgeError as error:
+        if "--rate" not in str(error):
+            raise
+        use(import_recording(path, Reading(rate_hz=1000), Progress()))
 
 
 tables = arrays = _read  # two targets, so that each has a corpus and time of its own
+
+
+def matlab(data: bytes) -> None:
+    """Apart, because each input costs a child process. That child's time limit is brought under the fuzzer's."""
+    with patch("hostlink.importers.matlab._PATIENCE_S", SECONDS_AN_INPUT / 3):
+        _read(data)
 
 
 def tables_seeds() -> Iterator[bytes]:
@@ -45,7 +55,7 @@ def tables_seeds() -> Iterator[bytes]:
 
 def arrays_seeds() -> Iterator[bytes]:
     writers, path = from_tests("test_import_binary"), on_disk(b"")
-    for write in (writers.write_edf, writers.write_c3d, writers.write_mat, writers.write_mat_73):
+    for write in (writers.write_edf, writers.write_c3d):
         write(path)
         yield path.read_bytes()
     writers.write_edf(path, bdf=True)
@@ -55,3 +65,10 @@ def arrays_seeds() -> Iterator[bytes]:
     np.save(saved := io.BytesIO(), writers.EMG[:_ROWS])
     yield saved.getvalue()
     yield from npz_seeds()
+
+
+def matlab_seeds() -> Iterator[bytes]:
+    writers, path = from_tests("test_import_binary"), on_disk(b"")
+    for write in (writers.write_mat, writers.write_mat_73):
+        write(path)
+        yield path.read_bytes()

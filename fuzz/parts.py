@@ -26,6 +26,7 @@ _AWKWARD = (
     b'nan inf null true "" "x" [] [[]] {} () (0,) (1,) (2,2) (1,1,1) (99999999,0) '
     b"'<f2' '>f8' '<f16' '<c8' '|b1' '|i1' '<u8' '|S1' '<U1' '<U0' '|V4' '<M8[s]' [('a','<f4')]"
 ).split()
+_AWKWARD += [b"9" * 400, b"9" * 5000]  # beyond a float, and beyond what int() takes
 _EXTREMES = [
     struct.pack(order + kind, value)
     for kind, values in {
@@ -57,6 +58,13 @@ def swap_token(part: bytes, chance: Random) -> bytes | None:
     if chance.random() < 0.3:  # for fields of a fixed width
         return part[: token.start()] + new.ljust(len(token[0])) + part[token.start() + max(len(new), len(token[0])) :]
     return part[: token.start()] + new + part[token.end() :]
+
+
+def swap_column(part: bytes, chance: Random) -> bytes:
+    """Changes one cell in every line from some line on, since a table's reader goes by what most rows hold."""
+    cell = re.compile(rb"^((?:[^,;\t\n]*[,;\t]){%d})([^,;\t\n]*)" % chance.randrange(6), re.MULTILINE)
+    at, new, keep = chance.randrange(min(len(part), 300) + 1), chance.choice(_AWKWARD), chance.randrange(2)
+    return part[:at] + cell.sub(lambda found: found[1] + found[2] * keep + new, part[at:])
 
 
 def plant_number(part: bytes, chance: Random) -> bytes:

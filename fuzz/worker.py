@@ -13,7 +13,7 @@ from pathlib import Path
 import atheris
 
 from fuzz import MEMORY_MB, TARGETS
-from fuzz.parts import join, plant_number, split, swap_token
+from fuzz.parts import join, plant_number, split, swap_column, swap_token
 
 _OURS = ("edge", "hostlink")
 
@@ -26,7 +26,8 @@ def mutate(data: bytes, max_size: int, seed: int) -> bytes:
         at = 0  # most of a bundle's meaning is here
     if way < 0.1:
         return atheris.Mutate(data, max_size)
-    changed = None if way > 0.65 else (swap_token if way > 0.25 else plant_number)(parts[at], chance)
+    change = chance.choices((swap_token, plant_number, swap_column), (8, 3, 1))[0]
+    changed = change(parts[at], chance) if way < 0.65 else None
     parts[at] = changed or atheris.Mutate(parts[at] or b"\0", max(1, min(max_size, 2 * len(parts[at]) + 64)))
     return join(parts)[:max_size]
 

@@ -10,6 +10,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+from lab_files import LAYOUTS, lines, read
 from support import FIXTURES
 
 from edge.errors import EdgeError
@@ -20,9 +21,10 @@ from edge.stream import Block, StreamInfo
 from fuzz import TARGETS
 
 INFO = StreamInfo("board", 1000, ("a",), "uV", 1.0)
+ENDLESS = "9" * 5000  # more digits than int() takes
 
 
-@pytest.mark.parametrize("name", [name for name in TARGETS if name != "core"])
+@pytest.mark.parametrize("name", [name for name in TARGETS if name not in ("core", "matlab")])
 def test_every_seed_is_accepted(name, tmp_path, monkeypatch):
     monkeypatch.setattr("fuzz.parts._scratch", lambda: tmp_path)
     module = import_module(f"fuzz.{TARGETS[name]}")
@@ -102,3 +104,32 @@ def test_a_log_record_nested_without_end(tmp_path):
     (path := tmp_path / "log").write_bytes(struct.pack("<II", len(body), zlib.crc32(body)) + body)
     with pytest.raises(EdgeError, match="damaged at byte 0"):
         list(read_log(path, INFO))
+
+
+def test_text_beyond_unicode_in_a_bare_array(tmp_path):
+    table = np.ones(40, [("emg", "f8"), ("label", "u4")])
+    table["label"] = 0x110000
+    np.save(path := tmp_path / "a.npy", table.view([("emg", "f8"), ("label", "U1")]))
+    with pytest.raises(EdgeError, match="not Unicode"):
+        read(path, rate_hz=1000)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,biceps\n" + lines("0:00.{i:03},{a}") + f"{'9' * 400}:00,1\n0:01,1\n", "line 122"),
+        ("time (ms),biceps\n" + lines("{i}e-320,{a}"), "no clock does"),
+        (f"%OpenBCI\n%Number of channels = {ENDLESS}\n" + lines("{i},{a},{b}"), "do not fit"),
+    ],
+    ids=["minutes", "step", "channels"],
+)
+def test_a_number_beyond_reason_in_a_table_is_refused(tmp_path, text, cause):
+    with pytest.raises(EdgeError, match=cause):
+        read(tmp_path / "a.csv", text)
+
+
+def test_an_endless_number_that_is_not_needed_as_one(tmp_path):
+    text = "time,biceps,label\n" + lines("{t},{a},1") + f"0.12,0.1,{ENDLESS}\n"
+    assert read(tmp_path / "a.csv", text)[0].classes == ("1", ENDLESS)
+    text = LAYOUTS["noraxon"][0].replace("1500,120", f"1500,{ENDLESS}")
+    assert ENDLESS in text and read(tmp_path / "a.csv", text)[0].rate_hz == 1500

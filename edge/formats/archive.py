@@ -53,6 +53,8 @@ def read_array(archive: zipfile.ZipFile, name: str) -> Array:
 
 def check_text(array: Array, name: str) -> None:
     """NumPy makes broken Python strings of code points beyond Unicode."""
+    for field in array.dtype.names or ():
+        check_text(array[field], name)
     is_text = array.dtype.kind == "U" and array.nbytes
     if is_text and array.ravel().view(f"{array.dtype.byteorder}u4").max() > sys.maxunicode:
         raise ValueError(f"{name} holds text that is not Unicode")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.formats.archive import DAMAGE, check_members, read_array
+from edge.formats.archive import DAMAGE, check_members, check_text, read_array
 from edge.formats.npz import MAX_RECORDING_BYTES
 from edge.formats.recording import UNLABELLED, Recording
 from edge.stream import Array
@@ -24,7 +24,8 @@ _SIGNAL = (r"(raw)?s?emg(data|raw|signals?)?", r"data|signals?|samples|x")
 def numpy_variables(path: Path, zipped: bool) -> dict[str, Array]:
     try:
         if not zipped:  # mapped first, so that a header's claim is checked against the file
-            return {"data": np.array(np.load(path, mmap_mode="r", allow_pickle=False))}
+            check_text(array := np.array(np.load(path, mmap_mode="r", allow_pickle=False)), "its array")
+            return {"data": array}
         with zipfile.ZipFile(path) as archive:
             check_members(archive, MAX_RECORDING_BYTES, path)
             return {name[:-4]: read_array(archive, name) for name in archive.namelist() if name.endswith(".npy")}

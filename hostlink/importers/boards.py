@@ -35,7 +35,7 @@ def openbci(sheet: Sheet) -> Layout | None:
     if header is not None or (len(above) >= width and not above[0].startswith("%")):
         names = above if header is None else sheet.rows[header]
     else:
-        stated = re.search(r"number of channels\s*=\s*(\d+)", comments, re.IGNORECASE)
+        stated = re.search(r"number of channels\s*=\s*(\d{1,9})", comments, re.IGNORECASE)
         count = int(stated[1]) if stated else _old_channel_count(sheet.rows[start])
         if not 0 < count < width:
             raise Unreadable(f"its {width} columns do not fit an OpenBCI board's channels. Export it again.")

@@ -69,7 +69,7 @@ def _classes(texts: Sequence[str], codes: Array) -> tuple[tuple[str, ...], Array
     for text in texts:
         if text.casefold() not in _NO_LABEL:
             names.setdefault(name_key(text), text)
-    keys = sorted(names, key=int) if all(key.isdecimal() for key in names) else list(names)
+    keys = sorted(names, key=int) if all(key.isdecimal() and len(key) < 64 for key in names) else list(names)
     index = {key: at for at, key in enumerate(keys)}
     lookup = np.array([UNLABELLED if text == "-1" else index.get(name_key(text), UNLABELLED) for text in texts])
     return tuple(names[key] for key in keys), lookup.astype(np.int32)[codes]

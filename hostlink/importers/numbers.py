@@ -14,7 +14,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other} '\u2019\u202f]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
-_CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
+_CLOCK = re.compile(r"(?:(\d{1,9}):)?(\d{1,9}):(\d\d(?:[.,]\d+)?)")
 _DATED = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]+(\d+:[\d:.,]+) ?(?:[AP]M|Z|[-+][\d:]+)?", re.IGNORECASE)
 
 

@@ -61,7 +61,7 @@ def noraxon(sheet: Sheet) -> Layout | None:
     about = dict(zip(found[1], sheet.rows[filled[1]], strict=False))
     layout = plain(Sheet(sheet.path, ["\n"] * filled[2] + sheet.lines[filled[2] :], sheet.separator))
     layout.export.format = "Noraxon"
-    layout.promised = int(count) if (count := about.get("count", "")).isdecimal() else None
+    layout.promised = int(count) if (count := about.get("count", "")).isdecimal() and len(count) < 64 else None
     for column in layout.export.columns:
         if column.name.casefold() == "value":  # a file for each signal
             column.name, column.unit = about.get("name") or column.name, unit_of(about.get("units", ""))

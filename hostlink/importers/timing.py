@@ -126,7 +126,9 @@ def _ticks(export: Export, clock: Column, length: int) -> Ticks | None:
         kept = kept[jumps[0] + 1 : jumps[-1] + 1]  # the first and last lumps may be parts
     if not (total := kept.sum()) > 0:
         return None
-    return Ticks(total / len(kept), float(np.ptp(kept) / total), bool(even), np.flatnonzero(breaks) + 1)
+    if not 1e-30 < (step := total / len(kept)) < 1e30:
+        raise Unreadable(f"{clock.name} steps by {step:g}, which no clock does. Correct or remove that column.")
+    return Ticks(step, float(np.ptp(kept) / total), bool(even), np.flatnonzero(breaks) + 1)
 
 
 def _in_lumps(clock: Column, steps: Array, gaps: Array) -> bool:
