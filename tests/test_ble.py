@@ -107,7 +107,8 @@ def test_closing_while_the_board_is_away_leaves_no_connection(bluez):
     peripheral = bluez.add(our_board())
     with open_source(f"ble:{peripheral.address}") as source:
         peripheral.in_range = False
-        read_until(source, lambda _: bluez._discovering)
+        read_until(source, lambda _: not source.link.connected)
+        wait_for(lambda: bluez._discovering)  # so promptly that BlueZ has often not yet answered
     wait_for(lambda: not bluez._discovering)
     peripheral.in_range = True
     with open_source(f"ble:{peripheral.address}"):

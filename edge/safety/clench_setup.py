@@ -51,11 +51,11 @@ def choose_clench(recordings: Sequence[Recording], classes: Classes, channels: S
             )
     candidates = [found for channel in channels if (found := _candidate(recordings, classes, channel))]
     if not (usable := [each for each in candidates if each.contrast >= _LEAST_CONTRAST]):
-        found = "each has bad signal"
+        why = "each has bad signal"
         if best := max(candidates, key=lambda each: each.contrast, default=None):
-            found = f"the weakest reaches {best.contrast:.1f} on {best.setup.signal.channels[0]}, the best channel"
+            why = f"the weakest reaches {best.contrast:.1f} on {best.setup.signal.channels[0]}, the best channel"
         raise EdgeError(
-            f"no channel shows every clench at {_LEAST_CONTRAST:g} times its rest level: {found}. Put an "
+            f"no channel shows every clench at {_LEAST_CONTRAST:g} times its rest level: {why}. Put an "
             "electrode on the wrist flexors of the good arm, and record firm clenches with that hand idle between."
         )
     return max(usable, key=lambda each: (each.clear_of_exercises, each.contrast)).setup

@@ -95,7 +95,7 @@ async def _search(wanted: str) -> BLEDevice:
             found[device.address] = device
             seen.set()
 
-    async with BleakScanner(hear):
+    async with _scanning(BleakScanner(hear)):
         with suppress(TimeoutError):
             await asyncio.wait_for(seen.wait(), SEARCH_S)
         if found and not _ADDRESS.fullmatch(wanted.upper()):
@@ -105,6 +105,18 @@ async def _search(wanted: str) -> BLEDevice:
     if len(found) > 1:
         raise EdgeError(f"more than one board is named {wanted}. Give its address: {' or '.join(sorted(found))}.")
     return next(iter(found.values()))
+
+
+@asynccontextmanager
+async def _scanning(scanner: BleakScanner) -> AsyncIterator[None]:
+    """bleak leaves the radio searching if it is cancelled while BlueZ is still starting the search."""
+    starting = asyncio.ensure_future(scanner.start())
+    try:
+        await asyncio.shield(starting)
+        yield
+    finally:
+        await asyncio.wait_for(starting, SEARCH_S)
+        await scanner.stop()
 
 
 @contextmanager
