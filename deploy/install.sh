@@ -47,7 +47,7 @@ else
     package=("$here/..")
 fi
 "$opt/$idle/bin/pip" install --quiet --disable-pip-version-check --ignore-installed "${package[@]}"
-ORT_DISABLE_TELEMETRY=1 "$opt/$idle/bin/python" -P -c 'import edge.runtime.session, edge.tasks.model'
+"$opt/$idle/bin/python" -P -c 'import edge.runtime.session, edge.tasks.model'
 [[ $root ]] || sync -f "$opt"
 ln -sfn "$idle" "$opt/next"
 mv -T "$opt/next" "$opt/current"
@@ -56,7 +56,7 @@ install -D -m 644 -t "$root/etc/systemd/system" "$here/rehab-edge.service"
 install -D -m 644 -t "$root/etc/udev/rules.d" "$here/70-rehab-edge.rules"
 install -D -m 755 /dev/stdin "$root/usr/local/bin/edge" <<END
 #!/bin/sh
-export EDGE_HOME="\${EDGE_HOME:-$state}" ORT_DISABLE_TELEMETRY=1
+export EDGE_HOME="\${EDGE_HOME:-$state}"
 # Under sudo, become the home folder's owner: the service could not read a file that root wrote there.
 if [ "\$(id -u)" = 0 ] && [ -d "\$EDGE_HOME" ] && [ "\$(stat -Lc %u "\$EDGE_HOME")" != 0 ]; then
     exec setpriv \$(stat -Lc '--reuid=%u --regid=%g' "\$EDGE_HOME") --init-groups "$opt/current/bin/edge" "\$@"

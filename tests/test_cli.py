@@ -1,4 +1,5 @@
 import io
+import os
 import shutil
 from dataclasses import replace
 
@@ -88,3 +89,11 @@ def test_the_live_screen_fits_a_small_terminal(monkeypatch):
         words in shown.getvalue() for words in ("SIMULATED", "trapezius", "█", "second", "strength", "Link", "Step")
     )
     assert len(shown.getvalue().splitlines()) <= 24
+
+
+def test_onnx_runtime_keeps_no_device_id(bundle_file, recording_file, tmp_path):
+    (user := tmp_path / "user").mkdir()
+    plain = {name: value for name, value in os.environ.items() if not name.startswith(("ORT_", "XDG_"))}
+    flags = ("--source", f"replay:{recording_file}", "--fast", "--seconds", 1)
+    edge("run", "--bundle", bundle_file, *flags, env=plain | {"HOME": str(user)})
+    assert not list(user.iterdir())
