@@ -14,7 +14,7 @@ FRACTION_BITS = 28
 GUARD_BITS = 4  # a 24-bit swing then leaves 3 bits of headroom in an int32
 _HALF = 1 << FRACTION_BITS - 1
 _INT32_MAX = 2**31 - 1
-_LONGEST_BLOCK = 160  # the matrix grows with the square of this
+_LONGEST_BLOCK = 64  # the matrix, and the work for each sample, grow with this
 
 Sections = Sequence[Sequence[int]]
 
@@ -74,7 +74,7 @@ class BlockFilter:
         if centred.shape[1] <= _LONGEST_BLOCK:
             return self._block(centred)
         starts = range(0, centred.shape[1], _LONGEST_BLOCK)
-        return np.hstack([self._block(centred[:, start : start + _LONGEST_BLOCK]) for start in starts])
+        return np.concatenate([self._block(centred[:, start : start + _LONGEST_BLOCK]) for start in starts], axis=1)
 
     def _block(self, centred: Floats) -> Floats:
         length = centred.shape[1]

@@ -1,6 +1,5 @@
 """A bundle is one ZIP file: manifest.json, an optional model.onnx, and arrays/NAME.npy."""
 
-import hashlib
 import io
 import re
 import zipfile
@@ -12,6 +11,7 @@ import numpy as np
 
 from edge.errors import EdgeError
 from edge.formats.archive import DAMAGE, check_members, read_array
+from edge.formats.digest import sha256
 from edge.formats.files import check_file, check_replaceable, check_version, convert, replacing
 from edge.formats.manifest import FORMAT, Evidence, Manifest
 from edge.formats.onnx_guard import has_external_data
@@ -75,7 +75,7 @@ def unpack_bundle(data: bytes, origin: object) -> Bundle:
         raise EdgeError(
             f"{origin} is damaged or is not a bundle ({error}). Copy it again, or make one with `edge train`."
         ) from None
-    return Bundle(manifest, model, arrays, hashlib.sha256(data).hexdigest(), data)
+    return Bundle(manifest, model, arrays, sha256(data), data)
 
 
 def load_bundle(path: str | Path) -> Bundle:

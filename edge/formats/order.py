@@ -1,6 +1,5 @@
 """A signed order to one device: magic, public key, Ed25519 signature, header length, JSON header, bundle."""
 
-import hashlib
 import struct
 from collections.abc import Collection
 from typing import IO, Annotated, Literal
@@ -12,6 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from edge.errors import EdgeError
 from edge.formats.bundle import MAX_BUNDLE_BYTES
 from edge.formats.device import Code, Hex256
+from edge.formats.digest import sha256
 from edge.formats.files import Strict, check_version, convert
 from edge.formats.recipe import Slug
 
@@ -40,7 +40,7 @@ class Order(Strict, frozen=True):
 
 
 def sign_order(order: Order, key: Ed25519PrivateKey, bundle: bytes = b"") -> bytes:
-    digest = hashlib.sha256(bundle).hexdigest()
+    digest = sha256(bundle)
     header = msgspec.json.encode(msgspec.structs.replace(order, bundle_bytes=len(bundle), bundle_sha256=digest))
     signature = key.sign(_MAGIC + header)
     return _HEAD.pack(_MAGIC, key.public_key().public_bytes_raw(), signature, len(header)) + header + bundle
@@ -68,7 +68,7 @@ def verify_order(data: bytes, trusted: Collection[str]) -> tuple[Order, bytes]:
     order = _parse(header)
     if len(bundle) < order.bundle_bytes:
         raise EdgeError(f"the bundle is truncated: {len(bundle)} of {order.bundle_bytes} bytes came. Send it again.")
-    if hashlib.sha256(bundle).hexdigest() != order.bundle_sha256:
+    if sha256(bundle) != order.bundle_sha256:
         raise EdgeError("the bundle was altered after signing. Send it again.")
     return order, bundle
 

@@ -1,6 +1,5 @@
 """A recording in memory, whatever file it came from."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -8,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge.errors import EdgeError
+from edge.formats.digest import sha256
 from edge.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Array, StreamInfo
 
 UNLABELLED = -1
@@ -56,7 +56,7 @@ class Recording:
     @cached_property
     def digest(self) -> str:
         """Identifies the signal, whatever its file is called."""
-        return hashlib.sha256(np.ascontiguousarray(self.emg).data).hexdigest()
+        return sha256(np.ascontiguousarray(self.emg).reshape(-1).view(np.uint8).data)
 
     @cached_property
     def pieces(self) -> list[tuple[int, int]]:

@@ -16,6 +16,7 @@ class Model:
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         options.enable_cpu_mem_arena = False
         options.log_severity_level = 4
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL  # only costs memory here
         try:
             self._session = onnxruntime.InferenceSession(onnx or b"", options, ["CPUExecutionProvider"])
             self._input = self._session.get_inputs()[0].name

@@ -1,0 +1,9 @@
+"""SHA-256 by cryptography, which a device loads for signatures anyway. hashlib would add a second OpenSSL: 3.6 MB."""
+
+from cryptography.hazmat.primitives.hashes import SHA256, Hash
+
+
+def sha256(data: bytes | memoryview) -> str:
+    digest = Hash(SHA256())
+    digest.update(data)
+    return digest.finalize().hex()
