@@ -53,7 +53,7 @@ def rows(folder: Path, minutes: float) -> Iterator[Row]:
     yield Row(f"{minutes:g} minutes on a shared core: steps", result, "none", not late + skipped)
     in_time = bool(delays.max() < arriving.manifest.signal.step_s)
     yield Row("A window's last byte to the cue's first", spread(1e6 * delays), "within the step", in_time)
-    taken_up = summary["bundles"]["compensation"] == arriving.sha256
+    taken_up = summary["bundles"] == json.loads(rig.edge("status", "--to", f"dir:{home.path}", "--json"))["active"]
     result = f"the new bundle {'ran' if taken_up else 'did not run'}; the monitor {'stayed' if watched else 'ended'}"
     yield Row("The deploy and the monitor", result, "both", taken_up and watched)
 

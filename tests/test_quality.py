@@ -91,4 +91,5 @@ def test_real_signal_passes(folder):
             specs[person] = resolve_signal(load_recipe("intent"), [recording], recording.channels)
         front = FrontEnd(specs[person], recording.info)
         verdicts.update(front.check(window).signal for window in front.replay(recording))
+    print(folder, dict(verdicts))
     assert verdicts["ok"] >= 0.98 * verdicts.total() > 0

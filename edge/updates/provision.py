@@ -34,6 +34,7 @@ def provision(home: Home, keys: Sequence[str], changes: dict[str, Any]) -> dict[
             if old.patient != new.patient:
                 archive = _archive_patient(home, old)
         home.path.chmod(0o700)
+        home.patient_folder()  # where the plan is to be copied
         write_json(home.device_file, new)
         if old and old.patient and old.patient != new.patient:
             kept = list(Slots(home).active())
