@@ -22,6 +22,7 @@ class Faults:
     unplugged: tuple[Span, ...] = ()
     lead_off: tuple[tuple[int, Span], ...] = ()
     seed: int = 0
+    stop_pressed: tuple[Span, ...] = ()  # the motors' stop circuit is open
 
     def __post_init__(self) -> None:
         self._random = random.Random(self.seed)

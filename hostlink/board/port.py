@@ -61,6 +61,8 @@ class VirtualBoard:
     def _turn(self) -> None:
         firmware, faults, now = self.firmware, self._faults, SYSTEM_CLOCK.now()
         time = -1.0 if firmware.began is None else now - firmware.began
+        if firmware.motors and faults.stop_pressed:
+            firmware.motors.stop_open = any(span.covers(time) for span in faults.stop_pressed)
         was_streaming = firmware.streaming
         self._queue(firmware.tick(now, faults.lead_off_mask(time)))
         if any(span.covers(time) for span in faults.unplugged):

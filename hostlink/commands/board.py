@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     faults.add_argument("--stall", type=span, action="append", default=[], metavar="AT:FOR")
     faults.add_argument("--unplug", type=span, action="append", default=[], metavar="AT:FOR")
     faults.add_argument("--lead-off", action="append", default=[], metavar="CHANNEL@AT:FOR")
+    faults.add_argument("--press-stop", type=span, action="append", default=[], metavar="AT:FOR")
     faults.add_argument("--seed", type=whole, default=0)
 
 
@@ -47,6 +48,7 @@ def run(args: argparse.Namespace) -> None:
     recording = read_recording(path)
     lead_off = tuple(_lead_off(text, recording.info) for text in args.lead_off)
     faults = Faults(args.loss, args.corrupt, args.lump, tuple(args.stall), tuple(args.unplug), lead_off, args.seed)
+    faults.stop_pressed = tuple(args.press_stop)
     log = Sideline(write_lines)
     board = VirtualBoard(Firmware(recording, log.put, args.loop, args.first_index, args.joints), faults)
     with on_stop_signal(board.stop):
