@@ -239,7 +239,7 @@ def test_a_new_patient_archives_the_last_and_drops_their_bundles(bench):
     with locked(bench.home.path / "run.lock"), pytest.raises(EdgeError, match="running"):
         provision(bench.home, [], {"patient": "P2"})
     provision(bench.home, [], {"patient": "P2"})
-    assert bench.active == [] and not bench.home.patient_path.exists()
+    assert bench.active == [] and not list(bench.home.patient_path.iterdir())
     assert [path.read_text() for path in bench.home.path.glob("archive/P1-*/limits")] == ["kept"]
 
 

@@ -26,6 +26,7 @@ from edge.formats.signal_log import Arrival, Timeline, pack_arrivals, read_log
 from edge.runtime.lane import Lane
 from edge.runtime.rerun import compare, rerun
 from edge.sources.replay import ReplaySource
+from edge.store.changes import read_changes
 from edge.store.excerpt import Excerpt
 from edge.store.history import stored_sessions
 from edge.store.home import Home
@@ -253,6 +254,9 @@ def test_a_session_of_format_1_opens_and_a_newer_one_is_refused(home, capsys):
     [session] = stored_sessions(Home(home))
     result = compare(session)
     assert (result.compared, result.different) == (20, 0)
+    assert session.copy and not session.copy.partial
+    shutil.copy(FIXTURES / "calibrations_v1.jsonl", home / "patient" / "calibrations.jsonl")
+    assert {change.action for change in read_changes(Home(home))} == {"provision", "deploy", "calibrate", "undo"}
     (session.path / "session.json").write_text(json.dumps({"format": 2}))
     assert "Upgrade rehab-edge" in refusal(capsys, "sessions", "replay", session.id)
     assert answer(capsys, "sessions")[0]["state"] == "damaged"

@@ -5,7 +5,7 @@ import re
 import stat
 import tomllib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -102,6 +102,16 @@ def read_json(path: Path, kind: type[T], newest: int) -> T:
 def write_json(path: Path, value: object) -> None:
     with replacing(path) as file:
         file.write(msgspec.json.format(msgspec.json.encode(value)) + b"\n")
+
+
+def log_json(path: Path, entry: object) -> None:
+    """Appends a line. What it tells of has happened, so a full disk costs only the line."""
+    line = msgspec.json.encode(entry) + b"\n"
+    with suppress(OSError), open(path, "a+b", opener=lambda name, flags: os.open(name, flags, 0o600)) as log:
+        log.seek(max(0, log.tell() - 1))
+        log.write(line if log.read(1) in b"\n" else b"\n" + line)  # a crash may have cut the last line
+        log.flush()
+        os.fsync(log.fileno())
 
 
 @contextmanager

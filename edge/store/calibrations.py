@@ -1,16 +1,12 @@
 """A stack of calibrations for each bundle, in the patient's folder, and the log of changes to them."""
 
-import os
-from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-
-import msgspec
 
 from edge.errors import EdgeError
 from edge.formats.bundle import Bundle
 from edge.formats.calibration import MAX_CALIBRATION_BYTES, Calibration, pack_calibration
-from edge.formats.files import check_file, replacing, sync_folder
+from edge.formats.files import check_file, log_json, replacing, sync_folder
 from edge.store.home import Home
 from edge.store.lock import locked
 
@@ -60,11 +56,4 @@ class Calibrations:
     def _log(self, action: str) -> None:
         time = datetime.now(UTC).isoformat(timespec="seconds")
         entry = {"format": LOG_FORMAT, "time": time, "action": action, "recipe": self._bundle.name}
-        line = msgspec.json.encode(entry | {"bundle": self._bundle.sha256}) + b"\n"
-        path = self._home.patient_path / "calibrations.jsonl"
-        # The change stands, even on a full disk.
-        with suppress(OSError), open(path, "a+b", opener=lambda name, flags: os.open(name, flags, 0o600)) as log:
-            log.seek(max(0, log.tell() - 1))
-            log.write(line if log.read(1) in b"\n" else b"\n" + line)  # a crash may have cut the last line
-            log.flush()
-            os.fsync(log.fileno())
+        log_json(self._home.patient_path / "calibrations.jsonl", entry | {"bundle": self._bundle.sha256})

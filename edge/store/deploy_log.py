@@ -8,6 +8,7 @@ from typing import Annotated, TypedDict
 
 import msgspec
 
+from edge.formats.files import log_json
 from edge.store.home import Home
 
 FORMAT = 1
@@ -25,19 +26,11 @@ class Entry(TypedDict):
 
 def log_deploy(home: Home, action: str, recipe: str | None, sha256: str | None, detail: str = "") -> None:
     entry = {"format": FORMAT, "action": action, "recipe": recipe, "sha256": sha256, "detail": detail[:1000]}
-    tail = _tail(home)
     # A service that restarts with a bad stick in it would say the same things for ever.
     refusals = takewhile(lambda old: old["action"] == "refused", reversed(recent_deploys(home)))
     if any(entry.items() <= old.items() for old in refusals):
         return
-    line = msgspec.json.encode({"time": datetime.now(UTC).isoformat(timespec="seconds")} | entry) + b"\n"
-    with suppress(OSError):  # the change stands, even on a full disk
-        descriptor = os.open(home.path / "deploys.jsonl", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
-        try:
-            os.write(descriptor, line if tail[-1:] in b"\n" else b"\n" + line)
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    log_json(home.path / "deploys.jsonl", {"time": datetime.now(UTC).isoformat(timespec="seconds")} | entry)
 
 
 def recent_deploys(home: Home) -> list[Entry]:

@@ -62,7 +62,7 @@ def _changed(old: Device | None, keys: Sequence[str], changes: dict[str, Any]) -
 
 def _archive_patient(home: Home, old: Device) -> str | None:
     """Before the new patient is named, so that a crash never hands them the last one's limits."""
-    if not home.patient_path.exists():
+    if not any(home.patient_path.glob("*")):
         return None
     archive = home.folder("archive") / f"{old.patient or 'unnamed'}-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"
     home.patient_path.rename(archive)
