@@ -13,7 +13,7 @@ from edge.assessment.estimator import Estimator
 from edge.assessment.scales import SCALES
 from edge.formats.recipe import METHODS, load_recipe
 from edge.formats.recording import Recording
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.assessment.cohort import Cohort, load_cohort, measure_cohort
 from hostlink.assessment.options import options_of
 from hostlink.assessment.simulated import GRADES, simulate_cohort

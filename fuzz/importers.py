@@ -8,7 +8,7 @@ import numpy as np
 from openpyxl import Workbook
 
 from edge.errors import EdgeError
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from fuzz import SECONDS_AN_INPUT
 from fuzz.borrowed import from_tests
 from fuzz.parts import as_file, on_disk, unzipped

@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks import rig
 from edge.errors import EdgeError
 from edge.formats.bundle import Bundle
-from edge.runtime.parts import add_part_arguments, attach_parts
+from edge.parts import add_part_arguments, attach_parts
 from edge.runtime.session import Session
 from edge.safety import records
 from edge.sources.board import BoardSource

@@ -8,8 +8,8 @@ import numpy as np
 
 from edge.formats.bundle import pack_bundle, unpack_bundle
 from edge.outputs.signs import GO, get_ready
+from edge.parts import calibration, exercise
 from edge.protocol import Buzz, Light
-from edge.runtime.parts import calibration, exercise
 from edge.runtime.session import Session
 from edge.sources.base import LinkState, Source
 from edge.store.home import Home

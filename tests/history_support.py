@@ -10,7 +10,7 @@ from support import simulated, trained
 
 from edge.cli.main import main
 from edge.formats.bundle import pack_bundle, unpack_bundle
-from edge.runtime.parts import history
+from edge.parts import history
 from edge.runtime.session import Session
 from edge.sources.base import LinkState, Source
 from edge.sources.replay import ReplaySource

@@ -18,7 +18,7 @@ from edge.cli.main import main
 from edge.errors import EdgeError
 from edge.formats.bundle import load_bundle, pack_bundle, unpack_bundle
 from edge.formats.recipe import load_recipe
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.assessment.change import cohort_change, compare, paired_test
 from hostlink.assessment.cohort import measure_cohort
 from hostlink.assessment.network import _Curvature, fit_network

@@ -14,6 +14,7 @@ from support import Ear, simulated, trained
 from edge.checks.board import checks
 from edge.cli.main import main
 from edge.errors import EdgeError
+from edge.parts import board as board_part
 from edge.protocol import (
     ActuatorState,
     AskCues,
@@ -28,7 +29,6 @@ from edge.protocol import (
     Stop,
 )
 from edge.runtime.loop import Loop
-from edge.runtime.parts import board as board_part
 from edge.sources import survey
 from edge.sources.board import BoardSource
 from edge.sources.budget import ble_capacity

@@ -111,6 +111,14 @@ def test_lasting_bad_signal_pauses_and_says_where():
         assert card_for(session).large == "CHECK" and "Sticker 1 (trapezius)" in screen(session)
 
 
+def test_a_stopped_robot_is_shown_to_the_patient():
+    with running(Actor("compensation", lambda _: None), as_file(trained()), plan=PLAN) as session:
+        press(session)
+        until(session, lambda: state(session) == "working")
+        session.reports["robot"] = lambda: {"state": "stopped", "reason": "fist clench"}
+        assert card_for(session).large == "STOPPED" and "fist clench" in screen(session)
+
+
 def test_a_refusal_names_the_sticker_and_a_press_during_the_verdict_pauses_nothing():
     with running(actor := Actor("compensation", lambda _: None), as_file(trained()), plan=PLAN, deployed=True) as run:
         actor.lead_off = 0b100

@@ -13,9 +13,10 @@ from support import FIXTURES, simulated, trained
 from edge.api import replay
 from edge.errors import EdgeError
 from edge.formats.bundle import unpack_bundle
-from edge.formats.files import replacing
+from edge.formats.files import convert, replacing
 from edge.formats.readers import read_recording
 from edge.formats.recipe import load_recipe
+from edge.formats.settings import Settings
 from edge.runtime.lane import Lane
 
 BUNDLE = (FIXTURES / "bundle_v1_best.bundle").read_bytes()
@@ -139,3 +140,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         file.write(b"new")
         raise OSError(28, "No space left on device")
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_wrong_key_or_value_is_told_the_right_ones():
+    with pytest.raises(EdgeError, match="values here are drop_oldest, stop"):
+        convert({"history": {"when_full": "halt"}}, Settings, "settings")
+    with pytest.raises(EdgeError, match="keys here are motor, range_deg"):
+        convert({"robot": {"joints": {"elbow": {"moter": 0}}}}, Settings, "settings")

@@ -87,6 +87,13 @@ def test_an_array_header_with_an_empty_type(tmp_path):
         read_npz(path)
 
 
+def test_an_empty_array_with_a_huge_shape():
+    np.save(empty := io.BytesIO(), np.empty((99_999_999, 0)))
+    data = rezipped(FIXTURES / "assessment_v1.bundle", "arrays/test_windows.npy", lambda _: empty.getvalue())
+    with pytest.raises(EdgeError, match="impossible shape"):
+        unpack_bundle(data, "the bundle")
+
+
 @pytest.mark.parametrize("size", [1e308, 5e-324])
 def test_extreme_samples_leave_a_usable_resolution(tmp_path, size):
     assert 0 < read_npz(recording(tmp_path, emg=[size, -size])).info.resolution < math.inf

@@ -20,7 +20,7 @@ from rich.cells import cell_len
 from support import EDGE, simulated
 
 from edge.dsp.quality import Signal
-from edge.runtime.parts import monitor
+from edge.parts import monitor
 from edge.runtime.session import Session
 from edge.store.home import Home
 from edge.tasks.base import Step, Turn

@@ -28,8 +28,8 @@ from edge.formats.device import Device as Identity
 from edge.formats.files import write_json
 from edge.outputs.actuators.simulated import MotorBoard
 from edge.outputs.modes import MOVEMENTS
+from edge.parts import robot as part
 from edge.runtime import operators
-from edge.runtime.parts import robot as part
 from edge.runtime.session import Session
 from edge.safety import records
 from edge.safety.clench import save_clench
@@ -37,7 +37,7 @@ from edge.safety.clench_setup import Classes, choose_clench
 from edge.sources.replay import ReplaySource
 from edge.store.home import Home
 from edge.tasks.base import Step, Turn
-from edge.ui import keys
+from edge.terminal import keys
 
 RANGES = {"elbow": (10, 100), "shoulder_abduction": (0, 60)}
 PINS = {"stop_pin": 17, "hand_switch_pin": 27, "arm_pin": 22, "reset_pin": 23}
@@ -303,6 +303,7 @@ def test_any_key_stops_even_after_job_control_and_the_terminal_is_restored(devic
         ("signed", {"live": True, "deployed": False}, {}),
         ("replayed", {"paced": True}, {}),
         ("real time", {"flag": True}, {}),
+        ("demo device", {"live": True}, {}),
         ("clench", {"live": True}, {"clench": True}),
         ("has a path", {"live": True}, {"movements": {"wave": {"elbow": 1}}}),
         ("needs a bundle", {"live": True}, {"mode": "elbow"}),
@@ -310,6 +311,7 @@ def test_any_key_stops_even_after_job_control_and_the_terminal_is_restored(devic
 )
 def test_who_may_move_real_motors(device, why, options, table):
     write_settings(device, robot_table("board", **{"clench": False} | table))
+    write_json(device.device_file, msgspec.structs.replace(device.device, demo=why == "demo device"))
     with Run(device, **options) as run:
         for is_open in (False, True, False):  # the board's own stop input is the button here
             run.board.stop_open = is_open

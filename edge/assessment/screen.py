@@ -3,7 +3,7 @@
 from edge.assessment.estimator import COVERAGE
 from edge.assessment.scales import SCALES
 from edge.formats.assessment import Assessment
-from edge.ui.text import SIMULATED, say
+from edge.terminal.text import SIMULATED, say
 
 STEADY = "NO TASK SEEN: every muscle stays near its own maximum, as at rest or in a steady hold"
 _STEADY_OVER = 0.6

@@ -7,7 +7,7 @@ from edge.errors import EdgeError
 from edge.formats.settings.robot import RobotSettings
 from edge.runtime.control import ask
 from edge.store.home import Home
-from edge.ui.text import say, say_json
+from edge.terminal.text import say, say_json
 
 
 def robot_settings(home: Home) -> RobotSettings:

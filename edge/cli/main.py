@@ -10,7 +10,7 @@ from pathlib import Path
 
 from edge.discovery import module_names
 from edge.errors import EdgeError
-from edge.ui.text import say, warn
+from edge.terminal.text import say, warn
 
 INSTALL_HOST = "install the host extra on this computer: pip install '.[host]' in the rehab-edge checkout"
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 
 from edge.cli.arguments import add_json, on_stop_signal
 from edge.runtime.session import Session
+from edge.terminal.text import SIMULATED, say, say_json
 from edge.ui.lines import LineScreen
-from edge.ui.text import SIMULATED, say, say_json
 
 
 def add_screen_arguments(parser: argparse.ArgumentParser) -> None:

@@ -24,7 +24,7 @@ from edge.formats.recording import Recording
 from edge.store.home import Home
 from edge.store.slots import Slots
 from edge.stream import StreamInfo, find_channels, name_key
-from edge.ui.text import say, say_json, warn
+from edge.terminal.text import say, say_json, warn
 
 MAX_VISIT_CHARACTERS = 80
 

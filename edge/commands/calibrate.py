@@ -12,15 +12,15 @@ from edge.cli.arguments import add_json, on_stop_signal
 from edge.cli.device import add_source_arguments, open_device_source
 from edge.errors import EdgeError
 from edge.formats.bundle import Bundle, load_bundle
+from edge.parts import pins
 from edge.runtime.calibrator import Calibrator
 from edge.runtime.control import ask, is_running
-from edge.runtime.parts import pins
 from edge.runtime.session import Session
 from edge.sources.base import Source
 from edge.sources.replay import ReplaySource
 from edge.store.calibrations import Calibrations
 from edge.store.home import Home
-from edge.ui.text import SIMULATED, say, say_json, warn
+from edge.terminal.text import SIMULATED, say, say_json, warn
 
 _FOLLOW_S = 0.2
 

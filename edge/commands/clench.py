@@ -13,7 +13,7 @@ from edge.safety.clench import ClenchSetup, load_clench, save_clench
 from edge.safety.clench_setup import Classes, choose_clench, try_clench
 from edge.store.home import Home
 from edge.stream import find_channels, name_key
-from edge.ui.text import SIMULATED, say, say_json, warn
+from edge.terminal.text import SIMULATED, say, say_json, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from edge.discovery import all_modules
 from edge.errors import EdgeError
 from edge.remote import TARGET_HELP, Target, add_ssh_arguments
 from edge.store.home import Home
-from edge.ui.text import say, say_json
+from edge.terminal.text import say, say_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from edge.sources import SOURCE_HELP
 from edge.sources.link_report import LinkReport, measure
 from edge.sources.live import LiveSource
 from edge.store.home import Home
-from edge.ui.text import SIMULATED, say, say_json
+from edge.terminal.text import SIMULATED, say, say_json
 
 MAX_SECONDS = 3600
 

@@ -16,10 +16,10 @@ from edge.cli.arguments import add_json, on_stop_signal
 from edge.errors import EdgeError
 from edge.remote import TARGET_HELP, Target, add_ssh_arguments
 from edge.store.home import Home
-from edge.ui.keys import END, read_key, single_keys
+from edge.terminal.keys import END, read_key, single_keys
+from edge.terminal.text import say_json
 from edge.ui.monitor import render
 from edge.ui.monitor_state import Traces, View, contact, look
-from edge.ui.text import say_json
 
 REFRESH_S = 0.2
 _STALE_S = 2.0

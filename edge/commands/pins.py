@@ -7,7 +7,7 @@ from edge.errors import EdgeError
 from edge.outputs.pins import PinCues
 from edge.protocol import Buzz, Light
 from edge.store.home import Home
-from edge.ui.text import say
+from edge.terminal.text import say
 
 _EACH_MS = 700
 _TRIALS = {

@@ -7,7 +7,7 @@ from edge.cli.arguments import add_json
 from edge.formats.keys import load_public_key
 from edge.remote import TARGET_HELP, Target, add_ssh_arguments
 from edge.store.home import Home
-from edge.ui.text import say, say_json
+from edge.terminal.text import say, say_json
 from edge.updates.provision import provision
 
 

@@ -12,7 +12,7 @@ from edge.safety.gate import State
 from edge.safety.records import Ranges, read_ranges, write_ranges
 from edge.store.home import Home
 from edge.stream import name_key
-from edge.ui.text import say, say_json
+from edge.terminal.text import say, say_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

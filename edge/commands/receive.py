@@ -7,7 +7,7 @@ from pathlib import Path
 from edge.cli.arguments import add_json
 from edge.formats.order import read_order_bytes
 from edge.store.home import Home
-from edge.ui.text import say, say_json
+from edge.terminal.text import say, say_json
 from edge.updates.receive import receive
 
 

@@ -19,8 +19,8 @@ from edge.formats.recipe import Recipe, load_recipe
 from edge.formats.recording import Recording
 from edge.store.home import Home
 from edge.stream import StreamInfo, find_channels, name_key
-from edge.ui.keys import END, at_keyboard, read_key, single_keys
-from edge.ui.text import SIMULATED, say, say_json, warn
+from edge.terminal.keys import END, at_keyboard, read_key, single_keys
+from edge.terminal.text import SIMULATED, say, say_json, warn
 
 _LIMITS = {"repetitions": (1, 100), "hold": (2, 60), "rest": (1, 300)}
 

@@ -16,8 +16,8 @@ from edge.store.excerpt import Excerpt
 from edge.store.export import TABLES, export
 from edge.store.history import Listing, StoredSession, find_session, stored_sessions
 from edge.store.home import Home
-from edge.ui.text import SIMULATED, say, say_json
-from edge.ui.words import counted
+from edge.terminal.text import SIMULATED, say, say_json
+from edge.terminal.words import counted
 
 _ID_HELP = "a session's id, its start or end, or `last`"
 

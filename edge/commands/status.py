@@ -6,8 +6,8 @@ from typing import Any
 from edge.cli.arguments import add_json
 from edge.remote import TARGET_HELP, Target, add_ssh_arguments, for_each
 from edge.store.home import Home
+from edge.terminal.text import say, say_json, warn
 from edge.ui.bundles import headline
-from edge.ui.text import say, say_json, warn
 from edge.updates.status import device_status
 
 

@@ -7,7 +7,7 @@ from edge.cli.gate import show
 from edge.errors import EdgeError
 from edge.runtime.control import ask
 from edge.store.home import Home
-from edge.ui.text import warn
+from edge.terminal.text import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,6 +14,7 @@ from edge.errors import EdgeError
 from edge.stream import Array
 
 MAX_MEMBERS = 256
+_MAX_EMPTY_CELLS = 1 << 20
 DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -66,4 +67,7 @@ def _claimed_bytes(file: IO[bytes], name: str) -> int:
     shape, _, dtype = (header.read_array_header_1_0 if first_version else header.read_array_header_2_0)(file)
     if dtype.hasobject:
         raise ValueError(f"{name} holds pickled objects; save it as plain numbers or text")
+    # An empty array takes no bytes whatever its other axes, but a mean over the empty axis would fill them.
+    if 0 in shape and math.prod(filter(None, shape)) > _MAX_EMPTY_CELLS:
+        raise ValueError(f"{name} has the impossible shape {shape}")
     return math.prod(shape) * max(dtype.itemsize, 1)

@@ -28,9 +28,24 @@ def convert(table: object, kind: type[T], origin: object) -> T:
     except msgspec.ValidationError as error:
         problem, remedy = str(error).replace("`$.", "`"), "Correct that entry"
         problem = problem.replace(r"`str` matching regex '\\S'", "text that is not empty")
-        if re.fullmatch(r"Object contains unknown field `[^`]*`", problem):
-            remedy = f"The keys here are {', '.join(getattr(kind, '__struct_encode_fields__', ()))}"
+        for opening, what in (("Object contains unknown field", "keys"), ("Invalid enum value", "values")):
+            if problem.startswith(opening) and (choices := _choices(kind, str(error).partition(" - at `$")[2])):
+                remedy = f"The {what} here are {choices}"
         raise EdgeError(f"{origin}: {problem}. {remedy}.") from None
+
+
+def _choices(kind: type, path: str) -> str:
+    """The keys or values that are allowed at a path such as `.robot.joints[...]`."""
+    from msgspec import inspect
+
+    node: Any = inspect.type_info(kind)
+    for key in [*re.findall(r"\.(\w+)|\[", path), None]:
+        while isinstance(node, inspect.Metadata | inspect.UnionType):
+            node = node.type if isinstance(node, inspect.Metadata) else node.types[0]
+        fields = {field.encode_name: field.type for field in getattr(node, "fields", ())}
+        if key is not None:
+            node = fields.get(key) or getattr(node, "value_type", None) or getattr(node, "item_type", None)
+    return ", ".join(map(str, fields or getattr(node, "values", {})))
 
 
 def check_version(found: object, newest: int, origin: object) -> None:

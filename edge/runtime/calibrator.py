@@ -20,7 +20,7 @@ from edge.runtime.session import Session
 from edge.store.calibrations import Calibrations
 from edge.tasks.base import Step, Turn
 from edge.tasks.classifier import Classifier
-from edge.ui.words import ADVICE
+from edge.terminal.words import ADVICE
 
 GIVE_UP_AFTER_S = 2.0  # of bad signal: better to say so now than after the whole minute
 _AGE_EVERY_S = 60.0

@@ -13,7 +13,7 @@ from edge.runtime.session import Session
 from edge.tasks.base import Turn
 from edge.tasks.classifier import judges_posture
 from edge.tasks.repetitions import RepetitionCounter
-from edge.ui.words import counted
+from edge.terminal.words import counted
 
 PAUSE_AFTER_S = 10.0  # of bad signal, so that a set does not run out while an electrode is being fixed
 MAX_REFUSALS = 2  # then the plan goes on without a calibration: nobody is locked out of exercising

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 
 from edge.formats.settings.robot import RobotSettings
 from edge.outputs.buttons import Button, open_button
-from edge.ui.keys import at_keyboard, read_key, single_keys
+from edge.terminal.keys import at_keyboard, read_key, single_keys
 
 STOP_BUTTON = "the stop button is pressed, or its wire is cut"
 HAND_SWITCH = "the patient's hand switch is pressed, or its wire is cut"

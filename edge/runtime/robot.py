@@ -73,7 +73,8 @@ class Robot:
             stop_tested=records.stop_tested(self._home, self._settings),
             real=self._settings.real,
             deployed=self._session.deployed,
-            live=not (source.info.replayed or self._loop.simulated),
+            # A demo device takes bundles that have proven nothing.
+            live=not (source.info.replayed or self._loop.simulated or (self._device and self._device.demo)),
             replay_allowed=self._replay_allowed and source.paced,
             clench_ready=self._clench is not None or not self._settings.clench,
         )

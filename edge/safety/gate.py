@@ -38,7 +38,7 @@ class Permits(NamedTuple):
     stop_tested: bool
     real: bool  # the motors are not simulated
     deployed: bool
-    live: bool  # the signal is neither replayed nor simulated
+    live: bool  # the signal is neither replayed nor simulated, and the device is no demo
     replay_allowed: bool
     clench_ready: bool
 
@@ -152,7 +152,8 @@ def refusal(permits: Permits) -> str | None:
         return "only a signed, deployed bundle moves real motors. Deploy it, and run without --bundle."
     if not (permits.live or permits.replay_allowed):
         return (
-            "the signal is replayed or simulated. With nobody in the rig, run in real time with --replay-moves-robot."
+            "the signal is replayed or simulated, or this is a demo device. With nobody in the rig, run in real time "
+            "with --replay-moves-robot."
         )
     if not permits.clench_ready:
         return "this run has no stop clench for this patient. Run `edge clench`, then start the run again."

@@ -9,8 +9,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from edge.ui.keys import at_keyboard
-from edge.ui.text import printable
+from edge.terminal.keys import at_keyboard
+from edge.terminal.text import printable
 
 Point = tuple[float, float]
 

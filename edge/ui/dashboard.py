@@ -13,9 +13,9 @@ from rich.text import Text
 from edge.dsp.quality import Signal
 from edge.runtime.lane import Lane
 from edge.runtime.session import Session
+from edge.terminal.text import SIMULATED, printable
+from edge.terminal.words import describe
 from edge.ui.arm import arm_panel
-from edge.ui.text import SIMULATED, printable
-from edge.ui.words import describe
 
 _BAR_CELLS = 14
 _FULL_LEVEL = 1.5

@@ -6,8 +6,8 @@ from collections import Counter
 
 from edge.runtime.sideline import Sideline
 from edge.tasks.base import Turn
-from edge.ui.text import printable
-from edge.ui.words import describe
+from edge.terminal.text import printable
+from edge.terminal.words import describe
 
 _LASTING_DOUBT_STEPS = 15  # about a second; every movement begins and ends with a briefer one
 

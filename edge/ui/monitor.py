@@ -8,9 +8,9 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from edge.dsp.quality import Signal
+from edge.terminal.text import SIMULATED, printable
+from edge.terminal.words import describe
 from edge.ui.monitor_state import COLUMN_S, LaneView, Traces, View, contact
-from edge.ui.text import SIMULATED, printable
-from edge.ui.words import describe
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _FULL_LEVEL = 2.0

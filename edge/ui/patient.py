@@ -15,8 +15,8 @@ from edge.calibration.prompts import plain
 from edge.dsp.quality import Signal
 from edge.runtime.session import Session
 from edge.stream import name_key
-from edge.ui.text import printable
-from edge.ui.words import ADVICE, counted
+from edge.terminal.text import printable
+from edge.terminal.words import ADVICE, counted
 
 _CORRECTIONS = {
     "lean_forward": "Keep your back against the chair",
@@ -61,6 +61,8 @@ def card_for(session: Session) -> Card:
         return Card("WELL DONE", (*tired, counted(sum(verdicts.values()), "repetition") + clean), title, "green")
     if fault := _fault(session):
         return Card("CHECK", fault, title, "yellow")
+    if (robot := session.reports.get("robot")) and (gate := robot())["state"] == "stopped" and state == "working":
+        return Card("STOPPED", ("The robot has stopped. Ask your carer.", gate["reason"]), title, "yellow")
     if state == "resting":
         return Card(f"REST {left}", (f"Next: {title}",), colour="magenta", widest=f"REST {'0' * max(2, len(left))}")
     if state == "tired":

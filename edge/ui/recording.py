@@ -11,9 +11,9 @@ from rich.text import Text
 from edge.exercise.contact import HUM
 from edge.exercise.protocols import SKIN, place_of
 from edge.exercise.sitting import Sitting
+from edge.terminal.text import SIMULATED, printable
 from edge.ui.dashboard import bar
 from edge.ui.patient import large_letters
-from edge.ui.text import SIMULATED, printable
 
 _OTHER_ROWS = 13
 _LARGE_FROM_ROWS = 18

@@ -15,7 +15,7 @@ from edge.formats.readers import read_recording
 from edge.formats.recipe import Recipe
 from edge.formats.recording import Recording
 from edge.stream import Array, Floats
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.assessment.options import options_of
 from hostlink.assessment.table import Row
 from hostlink.training.filter_design import capped_band, design_sections

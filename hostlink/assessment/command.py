@@ -25,8 +25,8 @@ def run_train(args: argparse.Namespace) -> None:
     from edge.formats.files import check_not_input
     from edge.formats.recipe import load_recipe
     from edge.formats.recording import Recording
-    from edge.ui.progress import Progress
-    from edge.ui.text import SIMULATED, say, say_json, warn
+    from edge.terminal.progress import Progress
+    from edge.terminal.text import SIMULATED, say, say_json, warn
     from hostlink.assessment.cohort import load_cohort
     from hostlink.assessment.screen import show
     from hostlink.assessment.table import Row, read_table

@@ -13,7 +13,7 @@ from edge.assessment.stored import load_assessments
 from edge.formats.assessment import PARTS, Assessment, Estimate, Measure
 from edge.store.home import Home
 from edge.stream import name_key
-from edge.ui.text import SIMULATED, printable
+from edge.terminal.text import SIMULATED, printable
 from hostlink.assessment.visits import stage, visit_order
 
 

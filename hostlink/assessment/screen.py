@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from edge.ui.text import printable, say
+from edge.terminal.text import printable, say
 
 
 def show(scores: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from edge.assessment.epochs import FEATURES
 from edge.assessment.scales import SCALES
 from edge.stream import name_key
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.assessment.cohort import Cohort
 from hostlink.assessment.options import Options
 from hostlink.assessment.paper import PAPER_FOLDS, study

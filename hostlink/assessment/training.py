@@ -12,7 +12,7 @@ from edge.errors import EdgeError
 from edge.formats.bundle import Bundle
 from edge.formats.manifest import FORMAT, Manifest, Origin
 from edge.stream import Array, Floats
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.assessment import export
 from hostlink.assessment.change import cohort_change
 from hostlink.assessment.cohort import MIN_PEOPLE, Cohort

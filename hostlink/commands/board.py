@@ -10,8 +10,8 @@ from edge.formats.readers import read_recording
 from edge.protocol.actuator import MAX_JOINTS
 from edge.runtime.sideline import Sideline
 from edge.stream import StreamInfo, find_channels
+from edge.terminal.text import SIMULATED, say
 from edge.ui.lines import write_lines
-from edge.ui.text import SIMULATED, say
 from hostlink.board.faults import Faults, Span
 from hostlink.board.firmware import Firmware
 from hostlink.board.port import VirtualBoard

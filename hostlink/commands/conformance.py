@@ -8,7 +8,7 @@ from edge.errors import EdgeError
 from edge.protocol import Stop
 from edge.sources.link import Link, LinkDown
 from edge.sources.serial_link import SerialLink
-from edge.ui.text import say, say_json
+from edge.terminal.text import say, say_json
 from hostlink.conformance import check_board
 from hostlink.conformance.probe import Probe
 

@@ -15,7 +15,7 @@ from edge.sources import open_source
 from edge.sources.base import Source
 from edge.sources.replay import ReplaySource
 from edge.store.home import Home
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.board.firmware import Firmware
 from hostlink.board.port import VirtualBoard
 from hostlink.simulator.patient import simulate

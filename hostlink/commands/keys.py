@@ -5,7 +5,7 @@ from pathlib import Path
 
 from edge.cli.arguments import add_json
 from edge.formats.keys import load_public_key, write_new_keys
-from edge.ui.text import say, say_json
+from edge.terminal.text import say, say_json
 from hostlink.deploy.send import add_send_arguments, send
 
 

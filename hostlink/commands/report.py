@@ -9,8 +9,8 @@ from edge.cli.arguments import add_json
 from edge.errors import EdgeError
 from edge.formats.files import replacing
 from edge.store.home import Home
-from edge.ui.text import SIMULATED, say, say_json, warn
-from edge.ui.words import counted
+from edge.terminal.text import SIMULATED, say, say_json, warn
+from edge.terminal.words import counted
 from hostlink.assessment.report import section
 from hostlink.report.facts import gather
 from hostlink.report.page import page

@@ -3,7 +3,7 @@
 import argparse
 
 from edge.cli.arguments import add_json, whole
-from edge.ui.text import SIMULATED, say, say_json
+from edge.terminal.text import SIMULATED, say, say_json
 from hostlink.importers.flags import add_reading_arguments, read_one
 from hostlink.training.segmentation import find_contractions
 

@@ -8,7 +8,7 @@ from edge.cli.arguments import add_json, positive, share, whole
 from edge.errors import EdgeError
 from edge.formats.npz import write_npz
 from edge.formats.readers import read_recording
-from edge.ui.text import say, say_json
+from edge.terminal.text import say, say_json
 from hostlink.simulator.patient import Patient, simulate
 from hostlink.simulator.scenarios import SCENARIOS
 

@@ -8,7 +8,7 @@ from edge.cli.arguments import positive, whole
 from edge.errors import EdgeError
 from edge.formats.files import replacing
 from edge.formats.npz import write_npz
-from edge.ui.text import say
+from edge.terminal.text import say
 from hostlink.assessment.simulated import simulate_cohort
 
 MAX_PEOPLE = 500

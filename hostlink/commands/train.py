@@ -10,8 +10,8 @@ from edge.errors import EdgeError
 from edge.formats.bundle import save_bundle
 from edge.formats.files import check_not_input
 from edge.formats.recipe import METHODS, load_recipe
-from edge.ui.progress import Progress
-from edge.ui.text import SIMULATED, say, say_json
+from edge.terminal.progress import Progress
+from edge.terminal.text import SIMULATED, say, say_json
 from hostlink.assessment.command import add_train_arguments, run_train
 from hostlink.deploy.codes import check_code
 from hostlink.importers.flags import add_reading_arguments, inputs_of, labelled, read_one

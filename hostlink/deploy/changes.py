@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from edge.terminal.text import printable, say
 from edge.ui.bundles import headline
-from edge.ui.text import printable, say
 
 
 def show_result(result: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from edge.formats.files import convert, replacing
 from edge.formats.keys import load_private_key
 from edge.formats.order import FORMAT, SUFFIX, Order, sign_order
 from edge.remote import TARGET_HELP, Target, add_ssh_arguments, for_each
-from edge.ui.text import say_json, warn
+from edge.terminal.text import say_json, warn
 from hostlink.deploy.changes import show_result
 from hostlink.deploy.codes import check_code
 

@@ -7,7 +7,7 @@ from edge.formats.recording import Recording
 
 
 def read(path: Path, wanted: Sequence[str] = ()) -> Recording:
-    from edge.ui.progress import Progress
+    from edge.terminal.progress import Progress
     from hostlink.importers.detect import import_recording
     from hostlink.importers.export import Reading
 

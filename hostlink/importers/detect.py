@@ -10,7 +10,7 @@ from edge.errors import EdgeError
 from edge.formats.files import check_file
 from edge.formats.npz import MAX_RECORDING_BYTES, is_npz, read_npz
 from edge.formats.recording import Recording
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.importers.arrays import from_recording, from_variables, numpy_variables
 from hostlink.importers.assemble import assemble
 from hostlink.importers.c3d_file import read_c3d

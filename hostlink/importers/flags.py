@@ -8,7 +8,7 @@ from edge.cli.arguments import positive
 from edge.errors import EdgeError
 from edge.formats.readers import read_recording
 from edge.formats.recording import Recording
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.importers.export import Reading
 from hostlink.importers.units import SIGNAL_UNITS, unit_of
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.ui.progress import Progress
+from edge.terminal.progress import Progress
 from hostlink.importers.boards import brainflow, openbci, opensignals
 from hostlink.importers.body import BodyReader, trim_padding
 from hostlink.importers.delsys import discover, emgworks

@@ -5,7 +5,7 @@ from datetime import datetime
 from html import escape
 from importlib.resources import files
 
-from edge.ui.text import SIMULATED, printable
+from edge.terminal.text import SIMULATED, printable
 from hostlink.report import plots
 from hostlink.report.facts import Facts, Sitting, Totals
 

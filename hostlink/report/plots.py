@@ -13,7 +13,7 @@ import matplotlib
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from edge.ui.text import printable
+from edge.terminal.text import printable
 from hostlink.report.facts import Facts, Sitting
 
 VERDICTS = {"clean": ("#0b7a75", ""), "compensated": ("#e69f00", "////"), "unknown": ("#d5d8dc", "....")}

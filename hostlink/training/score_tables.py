@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from edge.ui.text import printable, say
+from edge.terminal.text import printable, say
 
 _RARELY_SURE = 0.5
 

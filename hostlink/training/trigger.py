@@ -14,8 +14,8 @@ from edge.formats.recording import Recording
 from edge.runtime.lane import steps_of
 from edge.stream import name_key
 from edge.tasks.trigger import ACTIONS, Trigger
-from edge.ui.progress import Progress
-from edge.ui.text import say
+from edge.terminal.progress import Progress
+from edge.terminal.text import say
 from hostlink.training.actions import ActionTally, starts_of
 from hostlink.training.job import Job
 from hostlink.training.score_tables import show_actions, show_left_out

@@ -8,7 +8,7 @@ from edge.runtime.calibrator import Calibrator
 from edge.runtime.control import Message
 from edge.runtime.session import Session
 from edge.tasks.base import Turn
-from edge.ui.keys import END, at_keyboard, read_key, single_keys
+from edge.terminal.keys import END, at_keyboard, read_key, single_keys
 
 ORDER = 50
 DEAF_S = 1.0  # after a press: a shaking hand presses twice

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-from edge.ui.text import warn
+from edge.terminal.text import warn
 
 T = TypeVar("T")
 

@@ -1,0 +1,1 @@
+"""Words, keys and progress on a terminal: what the screens, the runtime and the trainers all use."""
