@@ -103,7 +103,7 @@ def signal_log(data: bytes) -> None:
 
 
 def signal_log_seeds() -> Iterator[bytes]:
-    header = StoredSession(next((FIXTURES / "history_v1").iterdir())).header
+    header = StoredSession(next(FIXTURES.glob(f"history_v1/*/{HEADER}")).parent).header
     lanes = pack_lanes(Lanes([LaneState("elbow", "00", b"bundle", None, False)]))
     for size in (1, 100, 1e4, 1e7, 1 / 1024, 0.1):  # one for each width of sample
         samples = np.full((2, len(header.stream.channels)), size, float)
