@@ -21,6 +21,9 @@ bench: .venv/host .venv-peers/ready
 soak: .venv/host
 	$(BIN)/python -m soak $(ARGS)
 
+fuzz: .venv/fuzz
+	$(BIN)/python -m fuzz $(ARGS)
+
 wheelhouse: | $(BIN)/pip
 	PYTHON=$(BIN)/python deploy/wheelhouse.sh dist/wheelhouse 3.11 3.13
 
@@ -33,6 +36,10 @@ $(BIN)/pip:
 
 .venv/host: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[host]'
+	@touch $@
+
+.venv/fuzz: .venv/dev
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[fuzz]'
 	@touch $@
 
 .venv-peers/ready: benchmarks/peers/requirements.txt

@@ -6,6 +6,7 @@ import math
 import struct
 import zipfile
 import zlib
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -14,10 +15,11 @@ from lab_files import LAYOUTS, lines, read
 from support import FIXTURES
 
 from edge.errors import EdgeError
-from edge.formats.bundle import unpack_bundle
+from edge.formats.bundle import load_bundle, unpack_bundle
 from edge.formats.npz import read_npz
 from edge.formats.signal_log import Arrival, pack_arrivals, read_log
 from edge.stream import Block, StreamInfo
+from edge.tasks import make_task
 from fuzz import TARGETS
 
 INFO = StreamInfo("board", 1000, ("a",), "uV", 1.0)
@@ -64,6 +66,20 @@ def test_a_manifest_that_would_fail_in_use_is_refused(table, change, named):
 
     with pytest.raises(EdgeError, match=named):
         unpack_bundle(rezipped(FIXTURES / "bundle_v1_trigger.bundle", "manifest.json", edit), "the bundle")
+
+
+@pytest.mark.parametrize(
+    ("stored", "name", "change"),
+    [
+        ("elbow_paper", "poses", lambda poses: poses + np.array([0, 0, 7])),
+        ("elbow_paper", "poses", lambda poses: poses[:2]),
+        ("best", "unmixing_offset", lambda offset: offset[None]),
+    ],
+)
+def test_an_array_that_the_test_vectors_do_not_vouch_for(stored, name, change):
+    bundle = load_bundle(FIXTURES / f"bundle_v1_{stored}.bundle")
+    with pytest.raises(EdgeError, match="Train it again"):
+        make_task(replace(bundle, arrays=bundle.arrays | {name: change(bundle.arrays[name])})).self_test()
 
 
 def recording(folder, **arrays):

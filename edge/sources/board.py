@@ -1,5 +1,7 @@
 """A board that speaks our protocol, over any link: handshake, heartbeat and reconnection."""
 
+from msgspec.structs import replace
+
 from edge.clock import SYSTEM_CLOCK, Clock
 from edge.errors import EdgeError
 from edge.protocol import (
@@ -25,10 +27,12 @@ HANDSHAKE_S = 4.0  # many boards reset when their port opens
 RETRY_S = 0.25
 HEARTBEAT_S = 0.5
 REOPEN_AFTER_S = 5.0
+_JOINED_BYTES = 1 << 14  # or joining a backlog would copy it over and over
 
 
 class BoardSource(LiveSource):
     shows_cues = True
+    naps_between_looks = 15
 
     def __init__(self, link: Link, clock: Clock = SYSTEM_CLOCK, patience_s: float = HANDSHAKE_S) -> None:
         self._pipe = link
@@ -86,7 +90,7 @@ class BoardSource(LiveSource):
         if not data:
             return None
         frames, now = self._decoder.feed(data), self._clock.now()
-        blocks = [block for frame in frames if (block := self._receive(frame))]
+        blocks = [block for frame in _joined(frames) if (block := self._receive(frame))]
         if frames:
             self._heard_at = now
         if blocks:
@@ -182,6 +186,23 @@ class BoardSource(LiveSource):
     def _reopen(self) -> bool:
         self._pipe.open()
         return True
+
+
+def _joined(frames: list[Frame]) -> list[Frame]:
+    """Samples that run on from the frame before are put with it, since every block costs the same again downstream."""
+    joined = frames[:1]
+    for frame in frames[1:]:
+        last = joined[-1]
+        if (
+            type(frame) is Samples
+            and type(last) is Samples
+            and len(last.data) < _JOINED_BYTES
+            and frame.continues(last)
+        ):
+            joined[-1] = replace(last, data=last.data + frame.data)
+        else:
+            joined.append(frame)
+    return joined
 
 
 def _token(now: float) -> int:

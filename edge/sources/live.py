@@ -4,17 +4,17 @@ from abc import abstractmethod
 
 from edge.clock import Clock
 from edge.sources.base import LinkState, Source
-from edge.sources.timing import Freshness, Pace
+from edge.sources.timing import Freshness, Nap, Pace
 from edge.stream import Block, StreamInfo
 
 RATE_WARNING = 0.01
 TRUSTED_PERIODS = 8
-_WAKE_EARLY_S = 0.006
 _UNREAD_VALUES = 1200  # at 24 bits, just under the 4 kB that a terminal holds
 
 
 class LiveSource(Source):
     shows_cues = False
+    naps_between_looks = 0  # a small counter shows loss only against exact times of arrival
 
     def __init__(self, info: StreamInfo, clock: Clock) -> None:
         self.info = info
@@ -22,10 +22,11 @@ class LiveSource(Source):
         self._clock = clock
         self._began: float | None = None
         self._freshness = Freshness(info.rate_hz)
+        self._nap = Nap(self._freshness, info.rate_hz, self.naps_between_looks)
         self._pace = Pace(info.rate_hz)
-        self._longest_doze_s = _UNREAD_VALUES / (info.rate_hz * len(info.channels))
+        self._longest_nap_s = _UNREAD_VALUES / (info.rate_hz * len(info.channels))
         self._end = 0
-        self._overslept = self._warned_of_rate = False
+        self._warned_of_rate = False
 
     @abstractmethod
     def _start(self) -> None:
@@ -45,24 +46,20 @@ class LiveSource(Source):
         if self.link.frame_listeners:  # an actuator's state must not wait for samples
             return self._take_and_judge(timeout) or []
         until = self._clock.now() + timeout
-        blocks = (self._take_and_judge(0) or []) if self._doze(wanted, timeout) else []
+        nap_s = self._nap.seconds(self._end + wanted, self._clock.now())
+        blocks = []
+        if nap_s > 0:
+            self._clock.sleep(min(nap_s, timeout, self._longest_nap_s))
+            blocks = self._take_and_judge(0) or []
         wanted -= sum(len(block.samples) for block in blocks)
-        # Samples that were already waiting say little of when they came: stay awake for the next ones.
-        self._overslept = wanted <= 0
+        overslept = wanted <= 0
         while wanted > 0 and (more := self._take_and_judge(max(0.0, until - self._clock.now()))) is not None:
             blocks += more
             wanted -= sum(len(block.samples) for block in more)
             if self._clock.now() >= until:
                 break
+        self._nap.woke(overslept)
         return blocks
-
-    def _doze(self, wanted: int, timeout: float) -> bool:
-        """Sleep through the bytes that trickle in before the window can be complete."""
-        spare = self._freshness.due(self._end + wanted) - _WAKE_EARLY_S - self._clock.now()
-        if self._overslept or spare <= 0:
-            return False
-        self._clock.sleep(min(spare, timeout, self._longest_doze_s))
-        return True
 
     def _take_and_judge(self, timeout: float) -> list[Block] | None:
         if blocks := self._take(timeout):

@@ -17,6 +17,7 @@ from edge.sources.link import LinkDown
 
 DEFAULT_BAUD = 921_600
 _MAX_READ = 1 << 20
+_FULL_TERMINAL = 4000
 _UARTS = ("ttyUSB", "ttyAMA", "ttyS")
 
 
@@ -68,6 +69,8 @@ class SerialLink:
                 raise LinkDown(f"{self.name} was unplugged.")
             if not part:
                 break
+            if not data and len(part) < _FULL_TERMINAL:
+                return part
             data += part
         return data
 

@@ -12,6 +12,7 @@ _PERIOD_S = 1.0
 _ENOUGH_PERIODS = 3
 _UNPROVEN_JITTER_S = 0.1
 _LEAST_JITTER_S = 0.005
+_WAKE_LATE_S, _WAKE_EARLY_S = 0.0005, 0.006
 
 
 class SampleCounter:
@@ -59,9 +60,33 @@ class Freshness:
         self._end, self._heard = end, now
         return late
 
-    def due(self, end: int) -> float:
-        """The earliest that the samples up to `end` can be expected."""
-        return self._least_delay + end / self._rate_hz if self._end else -math.inf
+    @property
+    def least_delay(self) -> float:
+        """Our clock less the board's, for the promptest samples of late."""
+        return self._least_delay if self._end else -math.inf
+
+
+class Nap:
+    """How long to sleep through the bytes that trickle in before a window is whole. Each waking costs battery.
+
+    Samples that lay waiting say nothing of when they came, so now and then it wakes early to see them arrive.
+    """
+
+    def __init__(self, freshness: Freshness, rate_hz: float, between_looks: int) -> None:
+        self._freshness, self._rate_hz, self._between_looks = freshness, rate_hz, between_looks
+        self._seen_delay = -math.inf
+        self._naps = 0
+
+    def seconds(self, end: int, now: float) -> float:
+        if self._naps > self._between_looks:  # even waking early was too late
+            return 0.0
+        margin = _WAKE_LATE_S if self._naps < self._between_looks else -_WAKE_EARLY_S
+        return min(self._seen_delay, self._freshness.least_delay) + end / self._rate_hz + margin - now
+
+    def woke(self, overslept: bool) -> None:
+        self._naps = self._naps + 1 if overslept else 0
+        if not overslept:
+            self._seen_delay = self._freshness.least_delay
 
 
 class Pace:

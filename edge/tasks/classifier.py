@@ -105,7 +105,9 @@ class Classifier:
             amounts = features @ self._unmixing + self._unmixing_offset
             answers: Array = self._model(features)
             shape = (len(windows), len(self.spec.classes))
-            fits = amounts.shape == answers.shape == expected.shape == shape
+            fits = (
+                amounts.shape == answers.shape == expected.shape == shape and self._unmixing_offset.shape == shape[1:]
+            )
         except (ValueError, IndexError, TypeError):
             fits = False
         if not fits or not np.abs(answers - expected).max() <= PROBABILITY_TOLERANCE:

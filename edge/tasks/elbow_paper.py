@@ -59,6 +59,9 @@ class PaperEstimator:
         self._line = line
         self._finder = PeakFinder(bundle.manifest.signal)
         self._model, self._poses = Model(bundle.model), bundle.array("poses")
+        known = self._poses.dtype.kind in "iu" and np.isin(self._poses, range(len(POSES))).all()
+        if not known or np.shape(self._model(np.zeros((1, 3)))) != (1, *self._poses.shape):
+            raise EdgeError(f"the {bundle.name} bundle's `poses` do not fit its model. Train it again.")
         self.reset()
 
     def reset(self) -> None:
