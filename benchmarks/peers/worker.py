@@ -66,9 +66,10 @@ def extract_groups(emg: Any, pieces: Any, ends: Any, window: Any, **signal: Any)
     filters = make_filter(**signal)
     filtered = np.concatenate([filters.filter(emg[start:end]) for start, end in pieces])
     windows = np.array([filtered[end - window : end].T for end in ends])
-    options = {f"{name}_fs": float(signal["rate"]) for name in ("DFTR", "WENG", "WV", "WWL", "WENT")}
     for group in GROUPS:
-        features = extractor.extract_features(extractor.get_feature_groups()[group], windows, options, array=True)
+        names = extractor.get_feature_groups()[group]
+        options = {f"{name}_fs": float(signal["rate"]) for name in names if group in ("DFTR", "MSWT")}
+        features = extractor.extract_features(names, windows, options, array=True)
         kept[group] = np.nan_to_num(features, posinf=0, neginf=0)
 
 

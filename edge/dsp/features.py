@@ -82,7 +82,8 @@ class FeatureSet:
             np.subtract(orders[2, 2:], orders[2, 1:-1], out=orders[1, 2:])
             orders = orders.reshape(3, *x.shape)
             orders[:, :, :2] = 0
-            covariances = orders[:2] @ orders[:2].swapaxes(1, 2) * self._mean[0]
+            # Scaled first: given one array twice, BLAS takes a path that is slower at this size.
+            covariances = (orders[:2] * self._mean[0]) @ orders[:2].swapaxes(1, 2)
             if self._logs:
                 rms = np.sqrt(covariances[0].diagonal())
                 parts.append(

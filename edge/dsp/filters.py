@@ -14,7 +14,7 @@ FRACTION_BITS = 28
 GUARD_BITS = 4  # a 24-bit swing then leaves 3 bits of headroom in an int32
 _HALF = 1 << FRACTION_BITS - 1
 _INT32_MAX = 2**31 - 1
-_LONGEST_BLOCK = 128  # the matrix, and the work for each sample, grow with this
+_LONGEST_BLOCK = 64  # the matrix, and the work for each sample, grow with this
 
 Sections = Sequence[Sequence[int]]
 

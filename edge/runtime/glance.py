@@ -12,7 +12,6 @@ from edge.runtime.session import Session
 from edge.stream import Block
 from edge.tasks.base import Turn
 
-_KEPT_BLOCKS = 256
 _MOST_S = 1.0  # of samples in one answer
 _STEP_TIMES = 50
 
@@ -20,13 +19,17 @@ _STEP_TIMES = 50
 class Glance:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._recent: deque[Block] = deque(maxlen=_KEPT_BLOCKS)
+        self._recent: deque[Block] = deque()
+        self._kept, self._most = 0, int(_MOST_S * session.loop.source.info.rate_hz)
         self._count = 0  # samples heard, which unlike a board's index never goes back
 
     def hear(self, turn: Turn) -> None:
         for block in turn.blocks:
             self._recent.append(block)
             self._count += len(block.samples)
+            self._kept += len(block.samples)
+            while self._kept - len(self._recent[0].samples) >= self._most:
+                self._kept -= len(self._recent.popleft().samples)
 
     def answer(self, request: Message) -> Message:
         loop = self._session.loop
@@ -46,14 +49,9 @@ class Glance:
         }
 
     def _samples_since(self, since: int) -> bytes:
-        wanted = left = min(self._count - since, int(_MOST_S * self._session.loop.source.info.rate_hz))
-        pieces = []
-        for block in reversed(self._recent):
-            if left <= 0:
-                break
-            pieces.append(block.samples)
-            left -= len(block.samples)
-        return np.concatenate(pieces[::-1])[-wanted:].tobytes() if pieces else b""
+        if not self._recent or (wanted := min(self._count - since, self._most)) <= 0:
+            return b""
+        return np.concatenate([block.samples for block in self._recent])[-wanted:].tobytes()
 
 
 def _lane(lane: Lane) -> dict[str, Any]:

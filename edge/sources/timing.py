@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from statistics import median
+from collections.abc import Iterable
 
 MAX_AGE_S = 0.3
 _CLOCK_DRIFT = 0.01
@@ -122,12 +122,18 @@ class Pace:
         self._slopes.append(rise / seconds)
         if self.periods < _ENOUGH_PERIODS:
             return rise if rise > _UNPROVEN_JITTER_S else 0.0
-        usual = median(self._slopes)
-        jitter = max(_LEAST_JITTER_S, 5 * median(abs(slope - usual) for slope in self._slopes))
+        usual = _median(self._slopes)
+        jitter = max(_LEAST_JITTER_S, 5 * _median(abs(slope - usual) for slope in self._slopes))
         steady = [slope for slope in self._slopes if abs(slope - usual) <= jitter]
         self.rate_hz = self._rate_hz * (1 - sum(steady) / len(steady))
         step = rise - usual * seconds
         return step if step > jitter else 0.0
+
+
+def _median(values: Iterable[float]) -> float:
+    """The `statistics` module would add half a megabyte to every run."""
+    ordered = sorted(values)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 class SmallCounter:

@@ -50,6 +50,10 @@ class Slots:
         active, previous = (slot if slot and slot.patient in fits else None for slot in (state.active, state.previous))
         return replace(state, active=active, previous=previous)
 
+    def last_sequence(self, recipe: str | None) -> int:
+        """Of the latest order for this recipe, or with None for the keys."""
+        return self.state(recipe).sequence if recipe else self.home.provisioned().key_sequence
+
     def unreadable(self) -> dict[str, str]:
         """The recipes that count as empty because their state is damaged, and why."""
         problems = {}

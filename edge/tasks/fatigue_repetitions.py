@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from statistics import fmean
 
 _MEAN_OVER_S = 20.0
 _PRIOR_S = 3.0  # what training's mean level is worth against today's first windows
@@ -31,7 +30,7 @@ class Repetitions:
 
     @property
     def speed_ratio(self) -> float | None:
-        return fmean(self._first_cycles) / fmean(self._cycles) if len(self._first_cycles) == _CYCLES else None
+        return sum(self._first_cycles) / sum(self._cycles) if len(self._first_cycles) == _CYCLES else None
 
     def update(self, level: float, now_s: float) -> None:
         if not (unbroken := 0 < now_s - self._heard_s <= _SEGMENT_SURVIVES_S):

@@ -16,10 +16,6 @@ from edge.updates.fitness import check_board, check_evidence, describe
 from edge.updates.tryout import try_out
 
 
-def last_sequence(home: Home, order: Order) -> int:
-    return Slots(home).state(order.recipe).sequence if order.recipe else home.provisioned().key_sequence
-
-
 def receive(home: Home, signed: bytes, dry_run: bool = False) -> dict[str, Any]:
     home.provisioned()  # before anything makes the folder
     slots, order = Slots(home), None
@@ -27,7 +23,7 @@ def receive(home: Home, signed: bytes, dry_run: bool = False) -> dict[str, Any]:
         try:
             device = home.provisioned()
             order, data = verify_order(signed, device.trusted_keys)
-            _check_address(order, device, last_sequence(home, order))
+            _check_address(order, device, slots.last_sequence(order.recipe))
             if order.action == "trust":
                 result = _trust(home, device, order, dry_run)
             elif order.action == "rollback":

@@ -1,15 +1,13 @@
 """Picks up orders from a USB stick."""
 
-import subprocess
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from edge.errors import EdgeError
 from edge.formats.order import SUFFIX, peek_order
-from edge.remote import Target
 from edge.store.home import Home
-from edge.updates.receive import last_sequence
+from edge.store.slots import Slots
 
 _MAX_FILES = 1000
 
@@ -21,10 +19,17 @@ class UsbPickup:
 
     def look(self) -> None:
         for _, path in sorted((sequence, path) for path in self._new_files() if (sequence := self._sequence(path))):
-            # In a gentle child process, so that checking a bundle takes nothing from a running loop.
-            command = ["nice", *Target("usb", str(self._home.path)).command("receive", str(path))]
-            done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
-            self._tell(f"{path.name}: {(done.stderr if done.returncode else done.stdout).strip()}")
+            self._receive(path)
+
+    def _receive(self, path: Path) -> None:
+        """In a gentle child process, so that checking a bundle takes nothing from a running loop."""
+        import subprocess  # only now: most runs meet no stick
+
+        from edge.remote import Target
+
+        command = ["nice", *Target("usb", str(self._home.path)).command("receive", str(path))]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
+        self._tell(f"{path.name}: {(done.stderr if done.returncode else done.stdout).strip()}")
 
     def _new_files(self) -> list[Path]:
         found: set[tuple[Path, int, int]] = set()
@@ -44,5 +49,6 @@ class UsbPickup:
                 order = peek_order(file)
         except (OSError, EdgeError):
             return 1  # let `receive` name the fault and log it
-        wanted = order.device == self._home.provisioned().id and order.sequence > last_sequence(self._home, order)
+        ours = order.device == self._home.provisioned().id
+        wanted = ours and order.sequence > Slots(self._home).last_sequence(order.recipe)
         return order.sequence if wanted else None
