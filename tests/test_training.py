@@ -3,6 +3,7 @@ from statistics import mean
 
 import numpy as np
 import pytest
+from sklearn.multiclass import OneVsOneClassifier
 from support import excerpt, shared, simulated, trained
 
 from benchmarks.accuracy import sittings
@@ -13,6 +14,7 @@ from edge.formats.recipe import load_recipe
 from edge.runtime.lane import steps_of
 from hostlink.simulator.patient import Patient, simulate
 from hostlink.training import export
+from hostlink.training.estimators import fit_model, logits, temper
 from hostlink.training.holdout import widest_folds
 from hostlink.training.job import Job, evaluate, train
 from hostlink.training.metrics import score
@@ -85,6 +87,19 @@ def test_two_classes(recipe, method):
     recording = replace(simulated(30, 2), classes=("still", "moving"), label=np.minimum(simulated(30, 2).label, 1))
     manifest = quick([recording], recipe, method).manifest
     assert manifest.classifier.rest == "still" and manifest.scores["balanced_accuracy"] > 0.7
+
+
+@pytest.mark.parametrize(("kind", "tuned"), [("linear_svm", {}), ("rbf_svm", {"gamma": 0.2})])
+def test_an_svm_of_many_classes_follows_the_votes_and_doubts_its_errors(kind, tuned):
+    chance, label = np.random.default_rng(0), np.arange(1100) % 11
+    features = 1.5 * chance.normal(size=(11, 5))[label] + chance.normal(size=(1100, 5))
+    model, unseen, truth = fit_model(kind, features[:550], label[:550], tuned), features[550:], label[550:]
+    temper(model, logits(model, unseen), truth)
+    votes = OneVsOneClassifier.decision_function(model[-1], model[0].transform(unseen))
+    unbeaten = votes.max(1).round() == 10
+    assert unbeaten.mean() > 0.9 and (model.predict(unseen) == votes.argmax(1))[unbeaten].all()
+    right, sure = model.predict(unseen) == truth, model.predict_proba(unseen).max(1) >= 0.7
+    assert sure[right].mean() > 0.6 > sure[~right].mean()
 
 
 def test_shuffled_labels_score_chance_when_held_out_and_well_when_leaking(capsys):

@@ -55,7 +55,7 @@ class PaperTrainer:
         _, values, angles = min((line(bound, node) for bound in self._weighted for node in (0, 1)), key=lambda x: x[0])
         features = np.column_stack([self._iemg, self._weighted[values["bound"]]])
         poses, chosen, label = _examples(self.moments[used].phases(learnt))
-        svm = fit_model("rbf_svm", features[used][chosen], label, {"C": 1.0})
+        svm = fit_model("rbf_svm", features[used][chosen], label, {"C": 1.0, "gamma": 1 / features.shape[1]})
         said = zip(poses[svm.predict(features)], self._restarts, strict=True)
         phases = accumulate(said, lambda was, now: next_phase("hanging" if now[1] else was, POSES[now[0]]), initial="")
         onnx = export_classifier(svm, features[used][chosen])

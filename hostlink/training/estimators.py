@@ -1,11 +1,11 @@
 """The classifiers that recipes can name, each behind a scaler."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution, minimize_scalar
 from scipy.special import log_softmax, softmax
-from sklearn.calibration import CalibratedClassifierCV
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.multiclass import OneVsOneClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -18,15 +18,21 @@ from hostlink.training.metrics import balanced_accuracy
 _SEARCH_WINDOWS = 900
 
 
-class VotingSVM(OneVsOneClassifier):
-    """One against one, with a softmax of the votes as probabilities, so that the winner stays the same."""
+class PairwiseSVM(OneVsOneClassifier):
+    """One against one. Each class scores its worst margin, which unlike a count of votes says how sure a window is."""
 
-    sharpness_ = 4.0
+    sharpness_ = 8.0
+
+    def contests(self) -> tuple[Array, Floats]:
+        """For each class and each of its rivals: their pair's number, and the sign of a margin in its favour."""
+        pairs = list(combinations(classes := range(len(self.classes_)), 2))
+        numbers = np.array([[number for number, pair in enumerate(pairs) if each in pair] for each in classes])
+        return numbers, np.array([[1.0 if pairs[at][1] == each else -1.0 for at in numbers[each]] for each in classes])
 
     def decision_function(self, features: Floats) -> Floats:
-        votes = super().decision_function(features)
-        # With two classes scikit-learn gives only the second's votes; the two sum to one.
-        return np.column_stack([1 - votes, votes]) if votes.ndim == 1 else votes
+        numbers, signs = self.contests()
+        margins = np.column_stack([each.decision_function(features) for each in self.estimators_])
+        return (margins[:, numbers] * signs).min(2)
 
     def predict(self, features: Floats) -> Array:
         return self.classes_[self.decision_function(features).argmax(1)]
@@ -42,9 +48,9 @@ def fit_model(kind: str, features: Floats, label: Array, tuned: dict[str, float]
         # Equal priors: how long each class was recorded says nothing about how likely it is.
         head = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=np.full(classes, 1 / classes))
     elif kind == "linear_svm":
-        head = VotingSVM(LinearSVC(loss="squared_hinge", C=1.0, dual=False))
+        head = PairwiseSVM(LinearSVC(loss="squared_hinge", C=1.0, dual=False))
     else:
-        head = CalibratedClassifierCV(SVC(**tuned), cv=3, ensemble=False)
+        head = PairwiseSVM(SVC(**tuned))
     return make_pipeline(StandardScaler(), head).fit(features, label)
 
 
@@ -64,28 +70,23 @@ def tune(kind: str, features: Floats, label: Array) -> dict[str, float]:
             for train, test in ((early, late), (late, early))
         )
 
-    # Past these bounds the export's float32 sums cancel, and drift from scikit-learn's.
     best = differential_evolution(error, [(-2, 7), (-10, 0)], popsize=5, maxiter=5, polish=False, seed=0).x
     return {"C": float(2 ** best[0]), "gamma": float(2 ** best[1])}
 
 
 def logits(model: Pipeline, features: Floats) -> Floats:
-    if isinstance(model[-1], CalibratedClassifierCV):
-        return np.log(model.predict_proba(features) + 1e-300)
     return _per_class(model.decision_function(features)) * getattr(model[-1], "sharpness_", 1.0)
 
 
 def temper(model: Pipeline, held_out_logits: Floats, label: Array) -> float:
     """Scale the model's confidence to match its held-out errors, so that doubt can be told. No label changes."""
     head = model[-1]
-    if isinstance(head, CalibratedClassifierCV):
-        return 1.0
 
     def surprise(factor: float) -> float:
         return -float(log_softmax(factor * held_out_logits, axis=1)[np.arange(len(label)), label].mean())
 
     factor = float(minimize_scalar(surprise, bounds=(0.02, 1.0), method="bounded").x)
-    if isinstance(head, VotingSVM):
+    if isinstance(head, PairwiseSVM):
         head.sharpness_ *= factor
     else:
         head.coef_, head.intercept_ = head.coef_ * factor, head.intercept_ * factor

@@ -1,10 +1,11 @@
 """scikit-learn to ONNX, checked against scikit-learn before anything is written."""
 
 import warnings
-from itertools import combinations
+from functools import partial
 from typing import Any
 
 import numpy as np
+from onnx import TensorProto
 from skl2onnx import convert_sklearn, update_registered_converter
 from skl2onnx.algebra import onnx_ops as ops
 from skl2onnx.common.data_types import FloatTensorType
@@ -12,16 +13,15 @@ from skl2onnx.common.shape_calculator import calculate_linear_classifier_output_
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.svm import SVC
 
 from edge.errors import EdgeError
 from edge.stream import Array, Floats
 from edge.tasks.classifier import PROBABILITY_TOLERANCE
 from edge.tasks.model import Model
-from hostlink.training.estimators import VotingSVM
+from hostlink.training.estimators import PairwiseSVM
 
 OPSETS = {"": 17, "ai.onnx.ml": 3}
-# float32 can tip a vote whose margin is nearly zero.
-_TIPPED_SHARE = 5e-4
 
 
 def to_onnx(model: Pipeline, features: int, options: dict[str, Any] | None = None) -> bytes:
@@ -52,32 +52,42 @@ def _exportable(model: Pipeline) -> Pipeline:
 
 def check_agreement(exported: Array, original: Array, tolerance: float) -> None:
     difference = np.abs(exported - original).max(1) if exported.shape == original.shape else np.array([np.inf])
-    if np.mean(~(difference <= tolerance)) > _TIPPED_SHARE:
+    if not difference.max() <= tolerance:
         raise EdgeError(
             f"the ONNX model disagrees with scikit-learn by up to {difference.max():.3g}, so no bundle was "
             "written. Upgrade skl2onnx and onnxruntime together."
         )
 
 
-def _convert_voting_svm(scope: Any, operator: Any, container: Any) -> None:
-    svm = operator.raw_operator
-    version = {"op_version": container.target_opset}
+def _node(opset: int, precision: type, name: str, *inputs: Any, **attributes: Any) -> Any:
+    cast: list[Any] = [np.array(each, precision) if isinstance(each, np.ndarray | float) else each for each in inputs]
+    return getattr(ops, f"Onnx{name}")(*cast, op_version=opset, **attributes)
 
-    def node(name: str, *inputs: Any, **attributes: Any) -> Any:
-        constant = (np.ndarray, float)
-        cast = [np.array(each, np.float32) if isinstance(each, constant) else each for each in inputs]
-        return getattr(ops, f"Onnx{name}")(*cast, **version, **attributes)
 
-    classes = np.eye(len(svm.classes_))
-    pairs = list(combinations(classes, 2))
-    towards = np.array([second - first for first, second in pairs])
-    weights = np.vstack([each.coef_ for each in svm.estimators_]).T
-    offsets = np.hstack([each.intercept_ for each in svm.estimators_])
-    margins = node("Add", node("MatMul", operator.inputs[0], weights), offsets)
-    wins = node("Relu", node("Sign", margins))
-    votes = node("Add", node("MatMul", wins, towards), np.sum([first for first, _ in pairs], axis=0))
-    # As in scikit-learn, the summed margins only break ties.
-    scores = node("Add", votes, node("Div", node("Softsign", node("MatMul", margins, towards)), 3.0))
+def _kernel_sums(svms: list[SVC], features: Any, opset: int) -> Any:
+    """Each pair's margin before its offset. In float32 these sums would cancel."""
+    node = partial(_node, opset, np.float64)
+    vectors, rows = np.unique(np.vstack([each.support_vectors_ for each in svms]), axis=0, return_inverse=True)
+    columns = np.repeat(np.arange(len(svms)), [len(each.support_) for each in svms])
+    weights = np.zeros((len(vectors), len(svms)))
+    np.add.at(weights, (rows.ravel(), columns), np.hstack([each.dual_coef_[0] for each in svms]))
+    x = node("Cast", features, to=TensorProto.DOUBLE)
+    squares = node("Add", node("ReduceSumSquare", x, axes=[1]), np.square(vectors).sum(1))
+    distances = node("Sub", squares, node("MatMul", x, 2 * vectors.T))
+    kernels = node("Exp", node("Mul", distances, -float(svms[0].gamma)))
+    return node("Cast", node("MatMul", kernels, weights), to=TensorProto.FLOAT)
+
+
+def _convert_pairwise_svm(scope: Any, operator: Any, container: Any) -> None:
+    svm, node = operator.raw_operator, partial(_node, container.target_opset, np.float32)
+    if isinstance(svm.estimator, SVC):
+        products = _kernel_sums(svm.estimators_, operator.inputs[0], container.target_opset)
+    else:
+        products = node("MatMul", operator.inputs[0], np.vstack([each.coef_ for each in svm.estimators_]).T)
+    margins = node("Add", products, np.hstack([each.intercept_ for each in svm.estimators_]))
+    numbers, signs = svm.contests()
+    contests = ops.OnnxGather(margins, numbers.astype(np.int64), axis=1, op_version=container.target_opset)
+    scores = node("ReduceMin", node("Mul", contests, signs), axes=[2], keepdims=0)
     label, probabilities = operator.outputs
     node("ArgMax", scores, axis=1, keepdims=0, output_names=[label]).add_to(scope, container)
     sharpened = node("Mul", scores, float(svm.sharpness_))
@@ -85,9 +95,9 @@ def _convert_voting_svm(scope: Any, operator: Any, container: Any) -> None:
 
 
 update_registered_converter(
-    VotingSVM,
-    "RehabEdgeVotingSVM",
+    PairwiseSVM,
+    "RehabEdgePairwiseSVM",
     calculate_linear_classifier_output_shapes,
-    _convert_voting_svm,
+    _convert_pairwise_svm,
     options={"zipmap": [True, False], "nocl": [True, False], "output_class_labels": [False]},
 )
