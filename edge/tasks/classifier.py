@@ -103,7 +103,7 @@ class Classifier:
         try:
             features = np.concatenate([self._features_of(window.astype(np.float64)) for window in windows])
             amounts = features @ self._unmixing + self._unmixing_offset
-            answers: Array = self._model(features)
+            answers = np.concatenate([self._model(row[None]) for row in features])  # singly, as in live use
             shape = (len(windows), len(self.spec.classes))
             fits = (
                 amounts.shape == answers.shape == expected.shape == shape and self._unmixing_offset.shape == shape[1:]
