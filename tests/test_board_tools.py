@@ -188,6 +188,8 @@ def test_doctor_looks_at_the_port_and_the_pins(home, monkeypatch):
     assert "not a source" in findings('source = "usb:1"')["source"].found
     assert "cannot be read" in findings('source = "replay:/no/such.npz"')["source"].remedy
     assert "raspi-config" in findings("[pins]\ndrv2605_bus = 250")["DRV2605L"].remedy
+    monkeypatch.setattr("edge.checks.board.find_spec", lambda _: None)
+    assert {"patient's button", "pin library"} <= findings("[exercise]\nbutton_pin = 23").keys()
 
 
 def notices_for(source, task):

@@ -22,8 +22,12 @@ def checks(home: Home) -> Iterator[Finding]:
         yield _source(settings.source) if settings.source else Finding("source", "none is set; give --source")
     except EdgeError as error:
         yield Finding("source", str(error), f"Correct `source` in {home.settings_file}.")
-    if settings.pins.gpio or (settings.robot and settings.robot.gpio):
-        subject = "cue pins" if settings.pins.gpio else "robot's buttons"
+    wired = {
+        "cue pins": bool(settings.pins.gpio),
+        "robot's buttons": bool(settings.robot and settings.robot.gpio),
+        "patient's button": settings.exercise.button_pin is not None,
+    }
+    if subject := ", ".join(name for name, used in wired.items() if used):
         yield _device(subject, Path("/dev/gpiochip0"), "Use a computer with GPIO, or set no pins.")
         if not any(map(find_spec, _PIN_LIBRARIES)):
             yield Finding("pin library", "none is installed", "Run: pip install lgpio")
