@@ -5,6 +5,7 @@ import select
 import subprocess
 import termios
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from guided import Actor, as_file, press, running, until, wait
@@ -99,6 +100,12 @@ def test_one_press_leads_from_power_on_to_well_done():
         assert session.reports["exercise"]()["verdicts"] == {"clean": 4, "compensated": 1}
         assert card_for(session).large == "WELL DONE" and "WELL DONE" in screen(session, 30) and session.idle
     assert actor.sent.count(signs.WELL_DONE.buzz) == 2 and session.coach.cues == 1
+
+
+def test_the_screen_numbers_a_movement_as_the_buzzes_and_the_card_do():
+    prompting = {"state": "prompting", "movement": 2, "movements": 5, "holding": True, "prompt": "fist"}
+    session = SimpleNamespace(reports={"exercise": dict, "calibration": lambda: prompting})
+    assert card_for(session).title == "Setting up: movement 2 of 5"
 
 
 def test_lasting_bad_signal_pauses_and_says_where():

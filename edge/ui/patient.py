@@ -91,9 +91,9 @@ def _refusal(last: dict[str, Any]) -> str:
 def _calibration_card(report: dict[str, Any]) -> Card:
     if report["state"] != "prompting":
         return Card("RELAX", ("One moment.",), "Setting up")
-    title = f"Setting up: {report['movement'] + 1} of {report['movements'] + 1}"
     if not report["movement"]:
-        return Card("STILL", ("Sit still and relax.",), title, "magenta")
+        return Card("STILL", ("Sit still and relax.",), "Setting up", "magenta")
+    title = f"Setting up: movement {report['movement']} of {report['movements']}"  # as buzzed, and as on the card
     if report["holding"]:
         return Card("NOW", (f"Hold: {report['prompt']}",), title)
     return Card("RELAX", (f"Next: {report['prompt']}",), title, "yellow")
