@@ -22,7 +22,7 @@ from hypothesis import strategies as st
 from support import EDGE, FIXTURES, edge, edge_json, simulated
 
 from edge.errors import EdgeError
-from edge.formats.bundle import unpack_bundle
+from edge.formats.bundle import load_bundle, unpack_bundle
 from edge.formats.onnx_guard import has_external_data
 from edge.formats.order import read_order_bytes, verify_order
 from edge.runtime.lane import steps_of
@@ -33,6 +33,7 @@ from edge.store.lock import locked
 from edge.store.slots import Slots
 from edge.updates import receive as receiving
 from edge.updates import tryout
+from edge.updates.fitness import describe
 from edge.updates.provision import provision
 from edge.updates.receive import receive
 from edge.updates.status import device_status
@@ -311,3 +312,16 @@ def test_the_doctor_says_how_to_mend(bench):
     assert "chmod 700" in sick["permissions"] and "Deploy" in sick["compensation bundle"] and sick["clock"]
     bench.home.settings_file.write_text("sorce = 'x'")
     assert "sorce" in edge("doctor", ok=False).stdout
+
+
+def test_the_doctor_blames_no_bundle_for_a_mistake_in_the_settings(bench):
+    bench.deploy(BEST)
+    bench.home.settings_file.write_text("button_pin = 23")
+    faults = [check for check in edge_json("doctor", "--exit-zero")["checks"] if not check["ok"]]
+    assert [check["subject"] for check in faults if "button_pin" in check["found"]] == ["files"]
+
+
+def test_one_channel_is_not_called_channels(tmp_path):
+    edge("simulate", "compensation", "--seconds", 30, "-o", recording := tmp_path / "day.npz")
+    assert ": 1 channel at" in edge("train", "fatigue", recording, "-o", bundle := tmp_path / "one.bundle").stdout
+    assert describe(load_bundle(bundle).manifest)["signal"].startswith("1 channel, ")

@@ -19,6 +19,7 @@ def checks(home: Home) -> Iterator[Finding]:
         yield Finding(f"{recipe} bundle", problem, "Deploy it again.")
     if not slots.active():
         yield Finding("bundles", "none is deployed", "Send one with `edge deploy`.")
+    _ = home.settings  # a mistake in them must not be blamed on each bundle
     for recipe, slot in slots.active().items():
         try:
             bundle = slots.load(recipe, slot)

@@ -14,6 +14,7 @@ from edge.sources.configured import open_configured
 from edge.store.board import last_board
 from edge.store.home import Home
 from edge.stream import StreamInfo
+from edge.terminal.words import counted
 
 _INDEPENDENT_S = 2.0  # windows closer than this come from one movement, and count as one draw
 _STANDARD_ERRORS = 2.5
@@ -27,7 +28,7 @@ def describe(manifest: Manifest) -> dict[str, Any]:
         headline = {"name": "balanced accuracy", "value": scores["balanced_accuracy"]}
     return {
         "method": manifest.recipe.method,
-        "signal": f"{len(spec.channels)} channels, {spec.rate_hz:g} Hz, {spec.unit}",
+        "signal": f"{counted(len(spec.channels), 'channel')}, {spec.rate_hz:g} Hz, {spec.unit}",
         "patient": manifest.patient,
         "simulated": manifest.simulated,
         "held_out_by": scores.get("held_out_by"),

@@ -12,6 +12,7 @@ from edge.formats.files import check_not_input
 from edge.formats.recipe import METHODS, load_recipe
 from edge.terminal.progress import Progress
 from edge.terminal.text import SIMULATED, say, say_json
+from edge.terminal.words import counted
 from hostlink.assessment.command import add_train_arguments, run_train
 from hostlink.deploy.codes import check_code
 from hostlink.importers.flags import add_reading_arguments, inputs_of, labelled, read_one
@@ -61,6 +62,6 @@ def run(args: argparse.Namespace) -> None:
     if manifest.simulated:
         say(SIMULATED)
     say(
-        f"Wrote {args.output}: {len(spec.channels)} channels at {spec.rate_hz:g} Hz, "
+        f"Wrote {args.output}: {counted(len(spec.channels), 'channel')} at {spec.rate_hz:g} Hz, "
         f"{spec.band_hz[0]:g}-{spec.band_hz[1]:g} Hz with a {spec.mains_hz} Hz notch"
     )
