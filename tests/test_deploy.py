@@ -314,6 +314,13 @@ def test_the_doctor_says_how_to_mend(bench):
     assert "sorce" in edge("doctor", ok=False).stdout
 
 
+@pytest.mark.parametrize("demo", [True, False])
+def test_the_doctor_wants_a_source_on_a_device_in_service(home, demo):
+    Bench(home, demo=demo)
+    [source] = [check for check in edge_json("doctor", "--exit-zero")["checks"] if check["subject"] == "source"]
+    assert source["ok"] == demo
+
+
 def test_the_doctor_blames_no_bundle_for_a_mistake_in_the_settings(bench):
     bench.deploy(BEST)
     bench.home.settings_file.write_text("button_pin = 23")

@@ -19,7 +19,7 @@ _PIN_LIBRARIES = ("lgpio", "RPi", "pigpio")
 def checks(home: Home) -> Iterator[Finding]:
     settings = home.settings
     try:
-        yield _source(settings.source) if settings.source else Finding("source", "none is set; give --source")
+        yield _source(settings.source) if settings.source else _no_source(home)
     except EdgeError as error:
         yield Finding("source", str(error), f"Correct `source` in {home.settings_file}.")
     wired = {
@@ -33,6 +33,11 @@ def checks(home: Home) -> Iterator[Finding]:
             yield Finding("pin library", "none is installed", "Run: pip install lgpio")
     if (bus := settings.pins.drv2605_bus) is not None:
         yield _device("DRV2605L", Path(f"/dev/i2c-{bus}"), "Turn I2C on with `sudo raspi-config`.")
+
+
+def _no_source(home: Home) -> Finding:
+    in_service = home.device and not home.device.demo  # nobody is there to give --source
+    return Finding("source", "none is set", f"Set `source` in {home.settings_file}." if in_service else None)
 
 
 def _source(name: str) -> Finding:

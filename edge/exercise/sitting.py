@@ -193,7 +193,7 @@ class Sitting:
     def _turn(self, keep: bool = True, awaited: bool = False) -> tuple[float, str | None]:
         source, key = self._source, self._operator.key(awaited)
         if self.stopping or key == "q" or source.finished:
-            raise Stopped("the source ended" if source.finished else "it was stopped")
+            raise Stopped("the source ended" if source.finished else "you stopped it")
         if self.take.length * len(source.info.channels) > MAX_VALUES:
             raise Stopped("the recording reached its limit of 512 MiB")
         blocks, now = source.read(round(0.05 * source.info.rate_hz), 0.1), source.now()

@@ -94,9 +94,10 @@ def _warnings(facts: Facts) -> list[str]:
 
 def _progress(facts: Facts) -> list[str]:
     totals = facts.totals
+    days, minutes = len(facts.by_day()), round(totals.seconds / 60)
     tiles = {
-        "days with a session": len(facts.by_day()),
-        "minutes recorded": f"{totals.seconds / 60:.0f}",
+        f"day{'s' * (days != 1)} with a session": days,
+        f"minute{'s' * (minutes != 1)} recorded": minutes,
         "repetitions": totals.repetitions,
         "clean share": _share(totals.clean_share),
         "unknown": totals.verdicts["unknown"],
