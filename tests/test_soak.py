@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 
 import msgspec
+import pytest
 from robot_rigs import robot_table
 from support import Ear, simulated, trained
 
@@ -33,6 +34,26 @@ def test_a_congested_link_stays_stale_however_long_it_lasts():
         cable.condition = Condition()
         session.loop.run(22)
     assert cable.witness.vouched_at > 20 and not cable.witness.wrongs
+
+
+@pytest.mark.parametrize("jump", [-1000, 1400, 10**6, 2**31])
+def test_a_jump_of_the_index_does_not_hide_a_congested_link(jump):
+    with running() as (cable, session):
+        cable.condition = Condition(delay_s=0.8)
+        cable.firmware.first_index += jump
+        session.loop.run(8)
+        cable.condition = Condition()
+        session.loop.run(10)
+    assert cable.witness.vouched_at > 8 and not cable.witness.wrongs
+
+
+def test_a_link_that_delivers_in_lumps_is_believed_again_after_a_gap():
+    with running() as (cable, session):
+        cable.condition = Condition(lump_s=0.5)
+        cable.firmware.first_index += 10
+        ear = Ear(session.loop)
+        session.loop.run(8)
+    assert {step.signal for step in ear.steps[-8:]} == {"ok"}
 
 
 def test_a_board_that_paused_is_believed_again():

@@ -61,6 +61,7 @@ class BoardSource(LiveSource):
         self.link.notices += warnings
         self._counter = SampleCounter(info.rate_hz)
         self._freshness.link_trusted_until = 0.0
+        self._next_index: int | None = None
 
     def send(self, frame: Frame) -> None:
         if self.link.connected:
@@ -138,7 +139,7 @@ class BoardSource(LiveSource):
         now = self._clock.now()
         if now < self._speak_at:
             return
-        self._speak_at = now + (HEARTBEAT_S if self.link.connected else RETRY_S)
+        self._speak_at = now + (HEARTBEAT_S if self.link.connected and not self._freshness.age_unknown else RETRY_S)
         if self._open and now - self._heard_at > REOPEN_AFTER_S:
             self._drop()
         if not self._open:
@@ -155,7 +156,12 @@ class BoardSource(LiveSource):
                 self._decoder.rejected += 1
                 return None
             samples = frame.counts() * self.hello.scale
-            return Block(self._counter.place(frame.index, len(samples)), samples, frame.lead_off, frame.join)
+            block = Block(self._counter.place(frame.index, len(samples)), samples, frame.lead_off, frame.join)
+            if self._next_index not in (None, block.start):
+                # If the index jumped, it could hide a late link. A prompt heartbeat will rule that out.
+                self._freshness.age_unknown, self._speak_at = True, self._clock.now()
+            self._next_index = block.end
+            return block
         if isinstance(frame, Status):
             self._time_round_trip(frame.token)
             self.link.battery_percent = frame.battery_percent if frame.battery_percent <= 100 else None
@@ -178,6 +184,7 @@ class BoardSource(LiveSource):
         now = self._clock.now()
         if (took_s := (_token(now) - token) % 2**32 / 1000) <= MAX_AGE_S:
             self._freshness.link_trusted_until = now - took_s + 2 * HEARTBEAT_S
+            self._freshness.age_unknown = False
 
     def _drop(self) -> None:
         self._pipe.close()

@@ -46,6 +46,7 @@ class Freshness:
         self._late_for = 0.0
         # Until when lateness may be put down to the board's clock. A source that can time its link keeps this short.
         self.link_trusted_until = math.inf
+        self.age_unknown = False  # set by such a source while the index cannot be taken for a clock
 
     def is_stale(self, end: int, now: float) -> bool:
         delay = now - end / self._rate_hz
@@ -58,7 +59,7 @@ class Freshness:
         if trusted and self._late_for > _SETTLE_S:
             self._least_delay = delay
         self._end, self._heard = end, now
-        return late
+        return late or self.age_unknown
 
     @property
     def least_delay(self) -> float:
