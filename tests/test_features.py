@@ -37,6 +37,13 @@ def test_ar4_has_the_predictors_sign():
     assert ar4(process[None])[0] == pytest.approx(0.4, abs=0.02)
 
 
+def test_ar4_solves_the_yule_walker_equations():
+    rows = signal.lfilter([1], [1, -1.5, 0.7], np.random.default_rng(0).normal(size=(3, 64)))
+    lagged = [np.correlate(row, row, "full")[63:68] for row in rows]
+    np.testing.assert_allclose(ar4(rows), [linalg.solve_toeplitz(each[:4], each[1:])[3] for each in lagged])
+    assert ar4(np.zeros((1, 64))) == 0
+
+
 def test_tangent_features_are_the_matrix_logarithm_at_the_reference():
     windows = np.random.default_rng(0).normal(size=(2, 3, 400)) * [[1], [2], [3]]
     features = FeatureSet(Features(("tangent",)), "abc", 400)

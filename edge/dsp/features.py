@@ -17,14 +17,24 @@ _FLOOR = 1e-4  # of a firm contraction; keeps logarithms and inverses finite
 _RIDGE = 1e-3
 _SIDE = re.compile(r"(?<![a-z])(left|right|lt|rt|l|r)(?![a-z])")
 _OTHER_SIDE = {"left": "right", "right": "left", "lt": "rt", "rt": "lt", "l": "r", "r": "l"}
-_LAGS = np.abs(np.subtract.outer(np.arange(4), np.arange(4)))
 
 
 def ar4(x: Floats) -> Floats:
     """The last Yule-Walker coefficient of x[n] = a1 x[n-1] + ... + a4 x[n-4] + noise."""
-    lagged = np.stack([np.vecdot(x[:, lag:], x[:, : x.shape[1] - lag]) for lag in range(5)], axis=1)
-    lagged[:, 0] += _FLOOR**3
-    return np.linalg.solve(lagged[:, _LAGS], lagged[:, 1:, None])[:, 3, 0]
+    padded = np.zeros((len(x), x.shape[1] + 4))
+    padded[:, :-4] = x
+    shifted: Floats = np.ndarray((len(x), 5, x.shape[1]), float, padded, strides=(*padded.strides, padded.itemsize))
+    return np.array([_levinson(r0 + _FLOOR**3, *rest) for r0, *rest in np.vecdot(shifted, x[:, None]).tolist()])
+
+
+def _levinson(r0: float, r1: float, r2: float, r3: float, r4: float) -> float:
+    """Levinson's recursion, unrolled: for so small a system, NumPy's solver costs more than the sums."""
+    a1 = r1 / r0
+    a2 = (r2 - a1 * r1) / (r0 - a1 * r1)
+    a1 -= a2 * a1
+    a3 = (r3 - a1 * r2 - a2 * r1) / (r0 - a1 * r1 - a2 * r2)
+    a1, a2 = a1 - a3 * a2, a2 - a3 * a1
+    return (r4 - a1 * r3 - a2 * r2 - a3 * r1) / (r0 - a1 * r1 - a2 * r2 - a3 * r3)
 
 
 CLASSIC: dict[str, Callable[[Floats], Floats]] = {
