@@ -9,6 +9,7 @@ from edge.assessment.scales import ASHWORTH_ONE_PLUS, SCALES
 from edge.errors import EdgeError
 from edge.formats.npz import is_npz
 from edge.stream import name_key
+from hostlink.importers.muscles import SIDES
 from hostlink.importers.text import has_several_sheets, read_rows
 
 MAX_ROWS = 1000
@@ -24,7 +25,6 @@ _HEADINGS = {
     "mas_wrist": r"(mas|ashworth)wrist",
     "mas_finger": r"(mas|ashworth)fingers?",
 }
-_SIDES = dict.fromkeys(("l", "lt", "left"), "left") | dict.fromkeys(("r", "rt", "right"), "right")
 _RANGE_HINT = re.compile(r"[(\[][^a-z]*(max|points?|pts)?[^a-z]*[)\]]$")
 _SCORE = re.compile(r"([0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]{1,2})?(?:/([0-9]{1,3}))?")
 
@@ -60,7 +60,7 @@ def parse_table(lines: list[list[str]], path: Path) -> Table:
     if len(body) > MAX_ROWS:
         raise EdgeError(f"{path} has {len(body)} rows, over the limit of {MAX_ROWS}. Use fewer visits.")
     typed_sides = {line[at].casefold() for _, line in body if (at := columns.get("side", len(line))) < len(line)}
-    if not typed_sides & _SIDES.keys():  # some other kind of side
+    if not typed_sides & SIDES.keys():  # some other kind of side
         columns.pop("side", None)
     unknown = [cell for index, cell in enumerate(header) if cell and index not in columns.values()]
     notes = [f"Columns not used: {', '.join(unknown)}"] if unknown else []
@@ -104,7 +104,7 @@ def parse_score(text: str, name: str) -> float | None:
 def _row(cells: dict[str, str], path: Path, where: str) -> Row:
     if not any(map(str.isalnum, cells["person"])):  # a ditto mark would be one more person
         raise EdgeError(f"{where}: the person is blank. Name the person in every row; do not merge cells.")
-    if (side := cells.get("side", "").casefold()) not in _BLANKS | _SIDES.keys():
+    if (side := cells.get("side", "").casefold()) not in _BLANKS | SIDES.keys():
         raise EdgeError(f"{where}: the side is {cells['side'][:40]!r}. Give left or right, or leave it blank.")
     scores = {}
     for name in [name for name in SCALES if name in cells]:
@@ -116,7 +116,7 @@ def _row(cells: dict[str, str], path: Path, where: str) -> Row:
     if "\0" in cells["recording"]:
         raise EdgeError(f"{where}: the recording's name holds a NUL character. Type it again.")
     recording = path.parent / cells["recording"].replace("\\", "/")
-    return Row(_code(cells["person"]), _code(cells.get("visit", "")), recording, scores, _SIDES.get(side))
+    return Row(_code(cells["person"]), _code(cells.get("visit", "")), recording, scores, SIDES.get(side))
 
 
 def _code(text: str) -> str:

@@ -29,7 +29,7 @@ _ALIASES = {
     "abductor_pollicis_brevis": ("abd* pol* ?br|brev*", "apb"),
 }
 _PAIRED = ("lumbar_erector", "thoracic_erector", "external_oblique", "rectus_abdominis")
-_SIDES = dict.fromkeys(("l", "lt", "left"), "left") | dict.fromkeys(("r", "rt", "right"), "right")
+SIDES = dict.fromkeys(("l", "lt", "left"), "left") | dict.fromkeys(("r", "rt", "right"), "right")
 _JOINED_SIDES = {f"{side}{short}": [side, short] for side in "lr" for short in ("ra", "eo", "oea", "les", "tes", "ut")}
 _FILLER = {"emg", "semg", "im", "sensor", "avanti", "trigno", "ch", "channel", "raw", "m", "muscle", "hz", "voltage"}
 _ANY_MUSCLE = re.compile(
@@ -47,8 +47,8 @@ def recognise(name: str) -> tuple[str, str | None] | None:
     """The muscle, and the side if one is named."""
     bare = split_unit(name)[0].partition("->")[0]
     words = [part for word in words_of(bare) for part in _JOINED_SIDES.get(word, [word]) if word not in _FILLER]
-    sides = {_SIDES[word] for word in words if word in _SIDES}
-    words = [word for word in words if word not in _SIDES and word != "s"]
+    sides = {SIDES[word] for word in words if word in SIDES}
+    words = [word for word in words if word not in SIDES and word != "s"]
     muscle = next((key for key, aliases in _ALIASES.items() if any(_fits(words, each) for each in aliases)), None)
     return (muscle, next(iter(sides), None)) if muscle and len(sides) < 2 else None
 
