@@ -61,7 +61,6 @@ class BoardSource(LiveSource):
         self.link.notices += warnings
         self._counter = SampleCounter(info.rate_hz)
         self._freshness.link_trusted_until = 0.0
-        self._next_index: int | None = None
 
     def send(self, frame: Frame) -> None:
         if self.link.connected:
@@ -155,12 +154,11 @@ class BoardSource(LiveSource):
             if (frame.channels, frame.bits) != (len(self.hello.channels), self.hello.bits):
                 self._decoder.rejected += 1
                 return None
-            samples = frame.counts() * self.hello.scale
+            samples, expected = frame.counts() * self.hello.scale, self._counter.expected
             block = Block(self._counter.place(frame.index, len(samples)), samples, frame.lead_off, frame.join)
-            if self._next_index not in (None, block.start):
+            if expected not in (None, block.start):
                 # If the index jumped, it could hide a late link. A prompt heartbeat will rule that out.
                 self._freshness.age_unknown, self._speak_at = True, self._clock.now()
-            self._next_index = block.end
             return block
         if isinstance(frame, Status):
             self._time_round_trip(frame.token)

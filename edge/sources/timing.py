@@ -21,17 +21,17 @@ class SampleCounter:
     def __init__(self, rate_hz: float) -> None:
         self.lost = 0
         self._longest_gap = rate_hz * _LONGEST_GAP_S
-        self._next: int | None = None
+        self.expected: int | None = None  # the unwrapped index that follows the last frame
 
     def place(self, index: int, count: int) -> int:
         """The unwrapped index of a frame of `count` samples."""
         start = index
-        if self._next is not None:
-            ahead = (index - self._next) % 2**32
+        if self.expected is not None:
+            ahead = (index - self.expected) % 2**32
             if ahead <= self._longest_gap:  # anything else is a board that has restarted
                 self.lost += ahead
-                start = self._next + ahead
-        self._next = start + count
+                start = self.expected + ahead
+        self.expected = start + count
         return start
 
 
