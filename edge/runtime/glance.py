@@ -49,9 +49,14 @@ class Glance:
         }
 
     def _samples_since(self, since: int) -> bytes:
-        if not self._recent or (wanted := min(self._count - since, self._most)) <= 0:
-            return b""
-        return np.concatenate([block.samples for block in self._recent])[-wanted:].tobytes()
+        wanted = left = min(self._count - since, self._most)
+        pieces = []
+        for block in reversed(self._recent):
+            if left <= 0:
+                break
+            pieces.append(block.samples)
+            left -= len(block.samples)
+        return np.concatenate(pieces[::-1])[-wanted:].tobytes() if pieces else b""
 
 
 def _lane(lane: Lane) -> dict[str, Any]:
